@@ -1,0 +1,1 @@
+"""The compiled core, built from csrc/: loops over arrays, without policy."""

@@ -1,0 +1,126 @@
+"""Checks of scalar arguments. Each error names the argument and what it accepts."""
+
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bwsnooping import limits
+from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping.errors import InputError
+
+Choice = TypeVar("Choice", bound=str)
+ALTERNATIVES: tuple[Alternative, ...] = ("two-sided", "greater", "less")
+ALPHA_RANGE = (0.0001, 0.5)
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """' Did you mean ...?' for the closest known name, or '' if none is close."""
+    import difflib
+
+    by_folded = {str(name).strip().casefold(): name for name in known}
+    close = difflib.get_close_matches(str(word).strip().casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+
+
+def choice(name: str, value: object, options: Sequence[Choice]) -> Choice:
+    """The option that `value` equals."""
+    if isinstance(value, str):
+        for option in options:
+            if value == option:
+                return option
+    listed = ", ".join(repr(option) for option in options)
+    raise InputError(f"{name} must be one of {listed}; got {value!r}.{suggestion(value, options)}")
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`. Whole floats such as 1e4 pass."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value == int(value)):
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1.7e308:  # type: ignore[operator]
+        raise InputError(f"{name} must be a finite number; got {value!r}.")
+    result = float(value)
+    if not low <= result <= high:
+        wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {wanted}; got {result:g}.")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    """`value` as a finite float above zero."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be positive; got {result:g}.")
+    return result
+
+
+def level(alpha: Any, alternative: Any) -> tuple[float, Alternative]:
+    """The checked `alpha` and `alternative` of an interval."""
+    return number("alpha", alpha, *ALPHA_RANGE), choice("alternative", alternative, ALTERNATIVES)
+
+
+def order_and_deriv(order: Any, deriv: Any) -> tuple[int, int]:
+    """The checked order of a local polynomial and the derivative that it estimates."""
+    order = integer("order", order, 0, limits.MAX_ORDER)
+    deriv = integer("deriv", deriv, 0, limits.MAX_ORDER)
+    if deriv > order:
+        raise InputError(f"deriv={deriv} is above order={order}; use order={deriv} or higher.")
+    return order, deriv
+
+
+def interval(name: str, value: Any) -> tuple[float, float]:
+    """A pair (low, high) of finite numbers in order."""
+    try:
+        low, high = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair (low, high); got {value!r}.") from None
+    low, high = number(name, low), number(name, high)
+    if low > high:
+        raise InputError(f"{name} is reversed: ({low:g}, {high:g}). Give ({high:g}, {low:g}).")
+    return low, high
+
+
+def bandwidth_grid(h_range: Any, n_grid: Any, bandwidths: Any) -> FloatArray | None:
+    """Distinct ascending bandwidths, log-spaced over `h_range` or as given; None if neither is."""
+    count = integer("n_grid", n_grid, 1, limits.MAX_GRID)
+    if bandwidths is not None:
+        if h_range is not None:
+            raise InputError("Give h_range or bandwidths, not both.")
+        return _given_bandwidths(bandwidths)
+    if h_range is None:
+        return None
+    low, high = interval("h_range", h_range)
+    positive("The lower end of h_range", low)
+    if low == high:
+        return np.array([low])
+    if count < 2:
+        raise InputError("n_grid must be at least 2 to span h_range; or give bandwidths=[h].")
+    grid = np.exp(math.log(low) + np.arange(count) * (math.log(high) - math.log(low)) / (count - 1))
+    grid[0], grid[-1] = low, high
+    return grid if (grid[1:] > grid[:-1]).all() else np.unique(grid.clip(low, high))
+
+
+def _given_bandwidths(bandwidths: Any) -> FloatArray:
+    try:
+        given = np.atleast_1d(np.asarray(bandwidths, dtype=np.float64))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("bandwidths must be a list of positive numbers.") from None
+    if given.ndim != 1 or not 1 <= given.size <= limits.MAX_GRID:
+        raise InputError(
+            f"bandwidths must be a flat list of 1 to {limits.MAX_GRID:,} numbers; "
+            f"got shape {given.shape}."
+        )
+    usable = np.isfinite(given) & (given > 0)
+    if not usable.all():
+        raise InputError(f"bandwidths must be positive and finite; got {given[~usable][0]:g}.")
+    return np.unique(given)

@@ -1,0 +1,1 @@
+"""Research designs: data in, a Band out."""

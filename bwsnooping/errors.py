@@ -1,0 +1,82 @@
+"""The package's errors, and a warning class for each cause so that each can be filtered alone."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class BwsnoopingError(Exception):
+    """Base class of every error that the package raises on purpose."""
+
+
+class InputError(BwsnoopingError, ValueError):
+    """An argument, column or file cannot be used. The message names it and the remedy."""
+
+
+class MissingDependencyError(BwsnoopingError, ImportError):
+    """An optional package is needed. The message gives the install command."""
+
+
+class BwsnoopingWarning(UserWarning):
+    """Base class of every warning that the package issues."""
+
+
+class MissingValuesWarning(BwsnoopingWarning):
+    """Rows with missing values were dropped."""
+
+
+class SparseWindowWarning(BwsnoopingWarning):
+    """Some bandwidths hold too little data for an estimate, and are NaN."""
+
+
+class ZeroVarianceWarning(BwsnoopingWarning):
+    """The outcome is fitted exactly, so standard errors are zero and intervals mean nothing."""
+
+
+class MassPointsWarning(BwsnoopingWarning):
+    """The running variable takes few distinct values."""
+
+
+class FewClustersWarning(BwsnoopingWarning):
+    """There are too few clusters for cluster-robust standard errors to be reliable."""
+
+
+class CollinearityWarning(BwsnoopingWarning):
+    """Collinear or constant covariates were dropped."""
+
+
+class WeakFirstStageWarning(BwsnoopingWarning):
+    """The first stage is too weak for normal intervals to be reliable."""
+
+
+class OverlapWarning(BwsnoopingWarning):
+    """Propensity scores are at or near 0 or 1."""
+
+
+class OffGridWarning(BwsnoopingWarning):
+    """A critical value for a grid was applied to a bandwidth that is not on it."""
+
+
+class SmoothnessWarning(BwsnoopingWarning):
+    """The smoothness bound is a rule of thumb, or the data reject it."""
+
+
+class UndercoverageWarning(BwsnoopingWarning):
+    """A critical value kept for compatibility with R is known to be too small."""
+
+
+class FileReadWarning(BwsnoopingWarning):
+    """A file was read under an assumption that the user should know of."""
+
+
+def warn(message: str, category: type[BwsnoopingWarning]) -> None:
+    """Issue a warning that points at the caller's line outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,22 @@
+"""Sizes above which a call is refused at once, set well above real use."""
+
+MAX_GRID = 100_000
+"""Bandwidths in one band."""
+
+MAX_COVARIANCE_GRID = 2_000
+"""Estimates in one covariance matrix: `critical="design"`, joint bands, finite sets."""
+
+MAX_ORDER = 8
+"""Order of a local polynomial."""
+
+MAX_NEIGHBORS = 1_000
+"""Neighbours in the nearest-neighbour variance."""
+
+MAX_COVARIATES = 500
+"""Covariate columns, after categorical ones are expanded."""
+
+MAX_DRAWS = 10_000_000
+"""Draws in one simulation or bootstrap."""
+
+MAX_THREADS = 256
+"""Threads in one call."""

@@ -1,0 +1,68 @@
+"""Threads for compiled loops that release the GIL.
+
+No pool outlives a call, so a forked child inherits nothing that could hang it.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from bwsnooping import arguments, limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(threads: int | None = None) -> int:
+    """`threads` if given; else the usable cores, within OMP_NUM_THREADS and threadpoolctl limits."""
+    if threads is not None:
+        return arguments.integer("threads", threads, 1, limits.MAX_THREADS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    caps = [cores or 1, *(pool.num_threads for pool in _native_pools())]
+    outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if outermost.isdecimal():
+        caps.append(int(outermost))
+    return min((cap for cap in caps if cap), default=1)
+
+
+@functools.cache
+def _native_pools() -> list[Any]:
+    # threadpoolctl keeps no limit of its own: it sets each loaded library's, so we read those.
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().lib_controllers)
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> list[Result]:
+    """`function` of each item, in order. Ctrl-C or an error stops the run between items."""
+    if threads <= 1 or len(items) <= 1:
+        return [function(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    pending = iter(range(len(items)))
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            for position in pending:
+                if failures:
+                    return
+                results[position] = function(items[position])
+        except BaseException as failure:
+            failures.append(failure)
+
+    workers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        for worker in workers:
+            worker.start()
+        work()
+        for worker in workers:
+            worker.join()
+    except BaseException as interrupt:
+        failures.append(interrupt)
+    if failures:
+        raise failures[0]
+    return results

@@ -1,0 +1,53 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Reads a table of recorded numbers from tests/reference."""
+    folder = Path(__file__).parent / "reference"
+    return lambda name: pd.read_csv(folder / name, float_precision="round_trip")
+
+
+@pytest.fixture(scope="session")
+def data_file():
+    """Finds one of other people's data files, or skips the test."""
+
+    def find(name):
+        folder = os.environ.get("BWSNOOPING_DATA")
+        if not folder or not (Path(folder) / name).is_file():
+            pytest.skip(f"set BWSNOOPING_DATA to a folder that holds {name}")
+        return Path(folder) / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def dataset(data_file):
+    """Loads a named data set, or skips the test. It never downloads."""
+
+    def load(name):
+        from bwsnooping import datasets
+
+        # The examples extra installs these three.
+        if name not in ("lee08", "rcp", "headst"):
+            data_file("progresa.csv" if name == "progresa" else f"{name}.rda")
+        return datasets.load(name)
+
+    return load
