@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 
 def thread_count(threads: int | None = None) -> int:
-    """`threads` if given; else the usable cores, within OMP_NUM_THREADS and threadpoolctl limits."""
+    """`threads` if given; else the usable cores, capped by OMP_NUM_THREADS and threadpoolctl."""
     if threads is not None:
         return arguments.integer("threads", threads, 1, limits.MAX_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
