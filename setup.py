@@ -9,7 +9,10 @@ from setuptools import Extension, setup
 SOURCES = Path("csrc")
 SHARED = [path.as_posix() for pattern in ("*.h", "*.pxd") for path in SOURCES.glob(pattern)]
 # Fused multiply-adds would make the last digit depend on the processor.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+SAME_BITS = ["-ffp-contract=off"]
+# These let loops vectorise, and change no value.
+VECTORISE = ["-O3", "-fno-wrapv", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-g0", *SAME_BITS, *VECTORISE]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
