@@ -270,7 +270,11 @@ def _typed(dataset: Dataset, frame: "pd.DataFrame") -> "pd.DataFrame":
     for name, column in frame.items():
         if name in dataset.factors:
             frame[name] = pd.Categorical(column, categories=list(dataset.factors[str(name)]))
-        elif pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+        elif pd.api.types.is_bool_dtype(column):
+            frame[name] = column.astype(bool)
+        elif not pd.api.types.is_numeric_dtype(column):
+            frame[name] = column.astype(object).infer_objects()
+        else:
             whole = name in dataset.integers and not column.hasnans
             frame[name] = column.astype("int64" if whole else "float64")
     return frame
