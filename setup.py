@@ -7,7 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 SOURCES = Path("csrc")
-SHARED = [path.as_posix() for pattern in ("*.h", "*.pxd") for path in SOURCES.glob(pattern)]
+SHARED = [path.as_posix() for path in SOURCES.iterdir() if path.suffix in (".h", ".pxd", ".pxi")]
 # Fused multiply-adds would make the last digit depend on the processor.
 SAME_BITS = ["-ffp-contract=off"]
 # These let loops vectorise, and change no value.

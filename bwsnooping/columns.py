@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bwsnooping import arguments, limits
+from bwsnooping._core import ordering
 from bwsnooping._typing import BoolArray, Column, FloatArray, Frame, IntArray
 from bwsnooping.errors import InputError, MissingValuesWarning, warn
+from bwsnooping.threads import map_threads, threads_for
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _LARGEST = 1e100
@@ -27,6 +29,8 @@ class Sample:
     """Contiguous and finite, by argument name."""
     labels: Mapping[str, str]
     """Each argument's column name, or the argument's own name if the column has none."""
+    checksums: Mapping[str, int]
+    """Of each of `values`, to tell later whether rows are the same."""
     n_obs: int
     n_dropped: int = 0
     covariates: Mapping[str, FloatArray] = field(default_factory=dict)
@@ -68,6 +72,7 @@ def collect(
     cluster: Column = None,
     cutoff: Any = None,
     cutoff_name: str = "cutoff",
+    threads: int | None = 1,
 ) -> Sample:
     """Look up, check and convert columns, and drop incomplete rows with a warning.
 
@@ -93,10 +98,17 @@ def collect(
     numbers |= {column: _as_floats(column) for column in controls if column not in categorical}
     codes = {column: _as_codes(column) for column in [*categorical, *groups]}
 
-    gaps = {c: gap for c, values in numbers.items() if (gap := _gaps(c, values)) is not None}
+    scans = map_threads(ordering.scan, list(numbers.values()), threads_for(n_rows, threads))
+    gaps = {
+        column: gap
+        for (column, values), (largest, _) in zip(numbers.items(), scans, strict=True)
+        if (gap := _gaps(column, values, largest)) is not None
+    }
     gaps |= {column: code < 0 for column, (code, _) in codes.items() if code.min() < 0}
     keep, notes = _complete_rows(gaps, n_rows)
-    numbers = {column: values[keep] for column, values in numbers.items()}
+    if gaps:
+        numbers = {column: values[keep] for column, values in numbers.items()}
+        scans = [ordering.scan(numbers[column]) for column in given]
 
     expanded: dict[str, FloatArray] = {}
     for column in controls:
@@ -110,6 +122,7 @@ def collect(
     sample = Sample(
         values={column.argument: numbers[column] for column in given},
         labels={column.argument: column.label for column in [*given, *groups]},
+        checksums={column.argument: scan[1] for column, scan in zip(given, scans, strict=False)},
         n_obs=n_obs,
         n_dropped=n_rows - n_obs,
         covariates=expanded,
@@ -330,15 +343,14 @@ def _as_codes(column: _Given) -> tuple[IntArray, Any]:
     return codes.astype(np.int64, copy=False), levels
 
 
-def _gaps(column: _Given, values: FloatArray) -> BoolArray | None:
-    """Where values are missing; None if nowhere."""
-    # One pass clears the usual column: NaN and infinity both survive a sum of squares.
-    with np.errstate(all="ignore"):
-        if np.einsum("i,i", values, values) < _LARGEST**2:
-            return None
-    beyond = np.abs(values) > _LARGEST
-    if beyond.any():
-        row = int(beyond.argmax())
+def _gaps(column: _Given, values: FloatArray, largest: float) -> BoolArray | None:
+    """Where values are missing; None if nowhere. `largest` is NaN if any is."""
+    missing = None
+    if math.isnan(largest):
+        missing = np.isnan(values)
+        largest = np.abs(values).max(where=~missing, initial=0)
+    if largest > _LARGEST:
+        row = int((np.abs(values) > _LARGEST).argmax())
         if math.isinf(values[row]):
             raise InputError(
                 f"{column} is infinite in row {row + 1:,}. Remove such rows or set them to NaN."
@@ -346,8 +358,9 @@ def _gaps(column: _Given, values: FloatArray) -> BoolArray | None:
         raise InputError(
             f"{column} holds {values[row]:g} in row {row + 1:,}, too large to square. Rescale it."
         )
-    missing = np.isnan(values)
-    return missing if missing.any() else None
+    if 0 < largest < 1 / _LARGEST:
+        raise InputError(f"{column} is at most {largest:g}, too small to square. Rescale it.")
+    return missing
 
 
 def _complete_rows(

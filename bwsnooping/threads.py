@@ -14,6 +14,10 @@ from bwsnooping import arguments, limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Starting a thread costs about as much as a pass over this many rows.
+_ROWS_PER_THREAD = 100_000
+_worker = threading.local()
+
 
 def thread_count(threads: int | None = None) -> int:
     """`threads` if given; else the usable cores, capped by OMP_NUM_THREADS and threadpoolctl."""
@@ -27,12 +31,25 @@ def thread_count(threads: int | None = None) -> int:
     return min((cap for cap in caps if cap), default=1)
 
 
+def threads_for(n_rows: int, threads: int | None) -> int:
+    """The threads worth starting for a pass over this many rows."""
+    if threads is None and n_rows < 2 * _ROWS_PER_THREAD:
+        return 1
+    return max(1, min(thread_count(threads), n_rows // _ROWS_PER_THREAD))
+
+
 @functools.cache
 def _native_pools() -> list[Any]:
     # threadpoolctl keeps no limit of its own: it sets each loaded library's, so we read those.
     from threadpoolctl import ThreadpoolController
 
     return list(ThreadpoolController().lib_controllers)
+
+
+def checkpoint() -> None:
+    """Long loops call this now and then. It raises after Ctrl-C, or once their run has failed."""
+    if getattr(_worker, "failures", None):
+        raise InterruptedError
 
 
 def map_threads(
@@ -54,7 +71,11 @@ def map_threads(
         except BaseException as failure:
             failures.append(failure)
 
-    workers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+    def assist() -> None:
+        _worker.failures = failures
+        work()
+
+    workers = [threading.Thread(target=assist) for _ in range(min(threads, len(items)) - 1)]
     try:
         for worker in workers:
             worker.start()

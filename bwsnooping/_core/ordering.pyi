@@ -1,0 +1,29 @@
+from bwsnooping._typing import FloatArray, IntArray
+
+INSTRUCTIONS: str
+
+def scan(values: FloatArray) -> tuple[float, int]: ...
+def count_distinct(ascending: FloatArray) -> int: ...
+
+class Partition:
+    def __init__(
+        self,
+        x: FloatArray,
+        weights: FloatArray | None,
+        cutoff: float,
+        left_reach: float,
+        right_reach: float,
+        per_side: int,
+    ) -> None: ...
+    def count(self, start: int, stop: int, counts: IntArray) -> None: ...
+    def scatter(
+        self,
+        start: int,
+        stop: int,
+        places: IntArray,
+        carried: FloatArray | None,
+        distance: FloatArray,
+        payload: IntArray,
+    ) -> None: ...
+
+def sort_within(distance: FloatArray, payload: IntArray, edges: IntArray) -> None: ...

@@ -1,0 +1,29 @@
+"""Local polynomial paths and their variances, over the compiled core. Input is already valid."""
+
+from bwsnooping.local.covariance import covariance
+from bwsnooping.local.jump import JumpFit, JumpPath, jump_path
+from bwsnooping.local.polynomial import (
+    PolynomialFit,
+    SingularFit,
+    neighbor_residuals,
+    polynomial_fit,
+)
+from bwsnooping.local.sides import Side, Sides, SortedRows, arrange
+from bwsnooping.local.specification import VARIANCES, Specification
+
+__all__ = [
+    "VARIANCES",
+    "JumpFit",
+    "JumpPath",
+    "PolynomialFit",
+    "Side",
+    "Sides",
+    "SingularFit",
+    "SortedRows",
+    "Specification",
+    "arrange",
+    "covariance",
+    "jump_path",
+    "neighbor_residuals",
+    "polynomial_fit",
+]

@@ -1,0 +1,106 @@
+"""The covariance between estimates on the same rows, from their scores, a block at a time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bwsnooping._core import paths
+from bwsnooping._typing import FloatArray, IntArray
+from bwsnooping.local.jump import Batch, JumpFit
+from bwsnooping.threads import checkpoint, map_threads
+
+_ROWS_PER_BLOCK = 1024
+_BLOCKS_PER_TASK = 32
+_TOTALS_PER_PASS = 8_000_000
+
+
+def covariance(fits: Sequence[JumpFit], threads: int = 1) -> FloatArray:
+    """The covariance of every fit's reported estimates, in order; NaN where there is no estimate.
+
+    Fits may differ in reach but share their leading rows. As in the standard errors, the two sides
+    count as independent even where a cluster spans both.
+    """
+    offsets = np.cumsum([0, *(len(fit.bandwidths) for fit in fits)])
+    found = [(batch, at) for fit, at in zip(fits, offsets, strict=False) for batch in fit.batches()]
+    result = np.full((offsets[-1], offsets[-1]), np.nan)
+    if not found:
+        return result
+    batches = [batch for batch, _ in found]
+    total = 0.0
+    with np.errstate(all="ignore"):
+        for side in (0, 1):
+            widest = max((fit.sides[side] for fit in fits), key=lambda rows: len(rows.distance))
+            scores = _Scores(batches, side)
+            if widest.cluster is None:
+                products = _row_products(scores, threads)
+            else:
+                products = _cluster_products(scores, widest.cluster)
+            scale = np.concatenate([batch.score_scale(side) for batch in batches])
+            total = total + products * np.outer(scale, scale)
+    kept = np.concatenate([b.accurate & np.isfinite(b.estimates[0]) for b in batches])
+    places = np.concatenate([batch.places + at for batch, at in found])[kept]
+    result[np.ix_(places, places)] = np.asarray(total)[np.ix_(kept, kept)]
+    return result
+
+
+class _Scores:
+    """One side's scores for all batches, stacked."""
+
+    def __init__(self, batches: list[Batch], side: int) -> None:
+        self._batches, self._side = batches, side
+        self._sizes = np.concatenate([batch.windows[side].size for batch in batches])
+        self.n_estimates, self.n_rows = len(self._sizes), int(self._sizes.max())
+        for batch in batches:
+            # Neighbour residuals are worked out on first use, which must not happen in a race.
+            batch.scores(side, 0, np.empty((0, 0)))
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, IntArray, FloatArray]]:
+        """Blocks of rows, the estimates whose windows reach them, and those estimates' scores."""
+        buffer = np.empty(self.n_estimates * _ROWS_PER_BLOCK)
+        for first in range(start, min(stop, self.n_rows), _ROWS_PER_BLOCK):
+            checkpoint()
+            rows = slice(first, min(first + _ROWS_PER_BLOCK, self.n_rows))
+            active = (self._sizes > first).nonzero()[0]
+            block = buffer[: len(active) * (rows.stop - first)].reshape(len(active), -1)
+            filled = 0
+            for batch in self._batches:
+                count = np.count_nonzero(batch.windows[self._side].size > first)
+                batch.scores(self._side, first, block[filled : filled + count])
+                filled += count
+            yield rows, active, block
+
+
+def _row_products(scores: _Scores, threads: int) -> FloatArray:
+    # Tasks have a fixed size and are added in order, so the thread count changes no bit.
+    step = _ROWS_PER_BLOCK * _BLOCKS_PER_TASK
+
+    def task(start: int) -> FloatArray:
+        products = np.zeros((scores.n_estimates, scores.n_estimates))
+        with np.errstate(all="ignore"):
+            for _, active, block in scores.blocks(start, start + step):
+                if active[0] + len(active) == scores.n_estimates:
+                    products[active[0] :, active[0] :] += block @ block.T
+                else:
+                    products[np.ix_(active, active)] += block @ block.T
+        return products
+
+    starts = range(0, scores.n_rows, step)
+    together = max(threads, _TOTALS_PER_PASS // scores.n_estimates**2)
+    total = np.zeros((scores.n_estimates, scores.n_estimates))
+    for first in range(0, len(starts), together):
+        for products in map_threads(task, starts[first : first + together], threads):
+            total += products
+    return total
+
+
+def _cluster_products(scores: _Scores, cluster: IntArray) -> FloatArray:
+    n_clusters = int(cluster[: scores.n_rows].max()) + 1
+    step = max(1, _TOTALS_PER_PASS // scores.n_estimates)
+    products = np.zeros((scores.n_estimates, scores.n_estimates))
+    for first in range(0, n_clusters, step):
+        totals = np.zeros((scores.n_estimates, min(step, n_clusters - first)))
+        # Codes rise in order of first appearance, so earlier rows hold none of these.
+        for rows, active, block in scores.blocks(int((cluster >= first).argmax()), scores.n_rows):
+            paths.add_to_clusters(block, active.astype(np.int64), cluster[rows], first, totals)
+        products += totals @ totals.T
+    return products

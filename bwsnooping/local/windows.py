@@ -1,0 +1,90 @@
+"""Which of a side's rows each bandwidth uses, and whether they are enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bwsnooping._typing import BoolArray, FloatArray, IntArray
+from bwsnooping.kernels import Kernel
+from bwsnooping.local.sides import Side
+from bwsnooping.local.specification import Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """A column for each bandwidth. Row 0 is its own window; row 1, with rho, is the pilot's."""
+
+    radii: FloatArray
+    ends: IntArray
+    """How many of the side's leading rows have positive kernel weight."""
+    size: IntArray
+    """The rows in the wider window, which are the sample for residuals and degrees of freedom."""
+    n_clusters: IntArray | None
+
+    def __getitem__(self, chosen: BoolArray | IntArray | slice) -> Windows:
+        return Windows(
+            np.ascontiguousarray(self.radii[:, chosen]),
+            np.ascontiguousarray(self.ends[:, chosen]),
+            self.size[chosen],
+            None if self.n_clusters is None else self.n_clusters[chosen],
+        )
+
+    def __len__(self) -> int:
+        return len(self.size)
+
+
+def find_windows(side: Side, bandwidths: FloatArray, spec: Specification) -> Windows:
+    """The windows of this side's own bandwidths."""
+    radii = bandwidths[None] if spec.rho is None else np.array([bandwidths, bandwidths / spec.rho])
+    ends = _ends(side.distance, radii, spec.kernel)
+    size = np.maximum(ends[0], ends[-1])
+    n_clusters = None
+    if side.cluster is not None:
+        n_clusters = np.append(0, np.maximum.accumulate(side.cluster) + 1)[size]
+    return Windows(radii, ends, size, n_clusters)
+
+
+def _ends(distance: FloatArray, radii: FloatArray, kernel: Kernel) -> IntArray:
+    if kernel.coefficients is not None:
+        closed = sum(kernel.coefficients) > 1e-12 * kernel.coefficients[0]
+        return distance.searchsorted(radii, "right" if closed else "left").astype(np.int64)
+    ends = distance.searchsorted(radii, "right").astype(np.int64)
+    for place, end in np.ndenumerate(ends):
+        if end and not kernel(distance[end - 1 : end] / radii[place])[0] > 0:
+            positive = np.flatnonzero(kernel(distance[:end] / radii[place]) > 0)
+            ends[place] = positive[-1] + 1 if len(positive) else 0
+    return ends
+
+
+def enough_rows(side: Side, windows: Windows, spec: Specification) -> BoolArray:
+    """Where each fit has a distinct value for each coefficient, and rows left for a variance."""
+    spare = spec.vce != "nn"
+    enough = windows.size >= 2
+    needed = 1
+    for order in range(spec.order + spec.reported + 1):
+        if order:
+            # One past the rows so far and their ties is the next distinct value.
+            needed = 1 + _rows_up_to(side.distance, needed)
+        if order >= spec.order:
+            enough &= windows.ends[order - spec.order] >= max(needed, order + 1 + spare)
+    if windows.n_clusters is not None:
+        enough &= windows.n_clusters >= 2
+    return enough
+
+
+def _rows_up_to(distance: FloatArray, count: int) -> int:
+    if count > len(distance):
+        return count
+    return int(distance.searchsorted(distance[count - 1], "right"))
+
+
+def small_sample_factor(windows: Windows, estimator: int, spec: Specification) -> FloatArray | float:
+    """What hc1 and cr1 multiply this side's variance by."""
+    n, k = windows.size, spec.order + estimator + 1
+    if spec.vce == "hc1":
+        return n / (n - k)
+    if windows.n_clusters is not None:
+        return (n - 1) / (n - k) * windows.n_clusters / (windows.n_clusters - 1)
+    return 1.0

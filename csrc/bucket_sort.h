@@ -1,0 +1,191 @@
+/* A stable sort by distance from the cutoff that drops far rows first and carries one word along.
+ *
+ * Rows are counted into buckets of equal width, scattered, and each bucket is then radix-sorted
+ * while it is in cache. Distances are not negative, so their bit patterns order as they do.
+ */
+#ifndef BWS_BUCKET_SORT_H
+#define BWS_BUCKET_SORT_H
+
+#include <math.h>
+#include <stdint.h>
+
+#include "dispatch.h"
+
+#define SLOT_BLOCK 1024
+#define MAX_DIGIT_BITS 11
+#define SHORT_RUN 24
+
+/* Slots 0 to per_side - 1 hold the left side, the next per_side the right. */
+typedef struct {
+    double cutoff, reach[2], scale[2];
+    int32_t per_side;
+} Buckets;
+
+typedef struct { int64_t key, payload; } Row;
+
+BWS_INLINE int64_t bits_of(double value) {
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+/* Rows out of reach get slot -1. */
+BWS_VECTORISED(find_slots, (const Buckets *buckets, const double *__restrict x, int count,
+                            int32_t *__restrict slots), (buckets, x, count, slots)) {
+    const Buckets b = *buckets;
+    const double last = b.per_side - 1, right_start = b.per_side;
+    for (int i = 0; i < count; i++) {
+        double t = x[i] - b.cutoff, distance = fabs(t);
+        double reach = t < 0 ? b.reach[0] : b.reach[1];
+        double position = distance * (t < 0 ? b.scale[0] : b.scale[1]);
+        int32_t slot = (int32_t)(position < last ? position : last) + (int32_t)(t < 0 ? 0 : right_start);
+        slots[i] = slot | (int32_t)(distance <= reach ? 0.0 : -1.0);
+    }
+}
+
+/* The block's rows within reach, listed without a branch that half of all rows would miss. */
+static int list_kept(const Buckets *buckets, const double *x, const double *weights, int count,
+                     int32_t *slots, int32_t *kept) {
+    int n_kept = 0;
+    find_slots(buckets, x, count, slots);
+    if (weights)
+        for (int i = 0; i < count; i++) slots[i] |= -(int32_t)!(weights[i] > 0);
+    for (int i = 0; i < count; i++) {
+        kept[n_kept] = i;
+        n_kept += slots[i] >= 0;
+    }
+    return n_kept;
+}
+
+static void count_rows(const Buckets *buckets, const double *x, const double *weights,
+                       int64_t start, int64_t stop, int64_t *counts) {
+    int32_t slots[SLOT_BLOCK], kept[SLOT_BLOCK];
+    for (; start < stop; start += SLOT_BLOCK) {
+        int count = stop - start < SLOT_BLOCK ? (int)(stop - start) : SLOT_BLOCK;
+        int n_kept = list_kept(buckets, x + start, weights ? weights + start : NULL, count, slots, kept);
+        for (int k = 0; k < n_kept; k++) counts[slots[kept[k]]]++;
+    }
+}
+
+/* The payload is `carried`, or the row's number when that is NULL. `next` holds each slot's next
+ * free place. Returns 0 if a row would land beyond `size`: x has changed since it was counted. */
+static int scatter_rows(const Buckets *buckets, const double *x, const double *weights,
+                        const int64_t *carried, int64_t start, int64_t stop, int64_t *next,
+                        int64_t size, int64_t *keys, int64_t *payload) {
+    int32_t slots[SLOT_BLOCK], kept[SLOT_BLOCK];
+    const double cutoff = buckets->cutoff;
+    for (; start < stop; start += SLOT_BLOCK) {
+        int count = stop - start < SLOT_BLOCK ? (int)(stop - start) : SLOT_BLOCK;
+        int n_kept = list_kept(buckets, x + start, weights ? weights + start : NULL, count, slots, kept);
+        for (int k = 0; k < n_kept; k++) {
+            int64_t row = start + kept[k], place = next[slots[kept[k]]]++;
+            if ((uint64_t)place >= (uint64_t)size) return 0;
+            keys[place] = bits_of(fabs(x[row] - cutoff));
+            payload[place] = carried ? carried[row] : row;
+        }
+    }
+    return 1;
+}
+
+BWS_VECTORISED(find_extremes, (const int64_t *keys, int64_t count, int64_t *extremes),
+               (keys, count, extremes)) {
+    int64_t low = keys[0], high = keys[0];
+    for (int64_t i = 0; i < count; i++) {
+        low = keys[i] < low ? keys[i] : low;
+        high = keys[i] > high ? keys[i] : high;
+    }
+    extremes[0] = low;
+    extremes[1] = high;
+}
+
+static void insertion_sort(int64_t *keys, int64_t *payload, int64_t count) {
+    for (int64_t i = 1; i < count; i++) {
+        int64_t key = keys[i], carried = payload[i], j = i;
+        for (; j > 0 && keys[j - 1] > key; j--) {
+            keys[j] = keys[j - 1];
+            payload[j] = payload[j - 1];
+        }
+        keys[j] = key;
+        payload[j] = carried;
+    }
+}
+
+static int bit_length(uint64_t value) {
+    int length = 0;
+    for (; value; value >>= 1) length++;
+    return length;
+}
+
+/* Orders rows by (key - low) >> shift, which has two digits of `digit_bits` bits. */
+static void radix_sort(int64_t *keys, int64_t *payload, int64_t count, uint64_t low, int shift,
+                       int digit_bits, Row *spare, int64_t *counts) {
+    const int64_t n_digits = (int64_t)1 << digit_bits, mask = n_digits - 1;
+    const int upper_shift = shift + digit_bits;
+    int64_t *lower = counts, *upper = counts + n_digits, lower_total = 0, upper_total = 0;
+    memset(counts, 0, 2 * n_digits * sizeof *counts);
+    for (int64_t i = 0; i < count; i++) {
+        uint64_t digits = (keys[i] - low) >> shift;
+        lower[digits & mask]++;
+        upper[digits >> digit_bits]++;
+    }
+    for (int64_t digit = 0; digit < n_digits; digit++) {
+        int64_t n_lower = lower[digit], n_upper = upper[digit];
+        lower[digit] = lower_total;
+        upper[digit] = upper_total;
+        lower_total += n_lower;
+        upper_total += n_upper;
+    }
+    for (int64_t i = 0; i < count; i++) {
+        Row row = {keys[i], payload[i]};
+        spare[lower[((row.key - low) >> shift) & mask]++] = row;
+    }
+    for (int64_t i = 0; i < count; i++) {
+        Row row = spare[i];
+        int64_t place = upper[(row.key - low) >> upper_shift]++;
+        keys[place] = row.key;
+        payload[place] = row.payload;
+    }
+}
+
+/* Sorts by the leading bits, with about 32 values for each row, then mends the few runs that share
+ * them. Each level settles at least 10 bits, so the recursion is shallow. */
+static void sort_rows(int64_t *keys, int64_t *payload, int64_t count, Row *spare, int64_t *counts) {
+    int64_t extremes[2];
+    if (count <= SHORT_RUN) {
+        insertion_sort(keys, payload, count);
+        return;
+    }
+    find_extremes(keys, count, extremes);
+    if (extremes[0] == extremes[1]) return;
+    const uint64_t low = extremes[0];
+    int digit_bits = (bit_length(count) + 6) / 2;
+    if (digit_bits > MAX_DIGIT_BITS) digit_bits = MAX_DIGIT_BITS;
+    int shift = bit_length(extremes[1] - low) - 2 * digit_bits;
+    if (shift < 0) shift = 0;
+    radix_sort(keys, payload, count, low, shift, digit_bits, spare, counts);
+    for (int64_t i = 1; i < count; i++) {
+        if (keys[i] >= keys[i - 1]) continue;
+        uint64_t leading = (keys[i] - low) >> shift;
+        int64_t first = i - 1;
+        while (first > 0 && (keys[first - 1] - low) >> shift == leading) first--;
+        while (i + 1 < count && (keys[i + 1] - low) >> shift == leading) i++;
+        sort_rows(keys + first, payload + first, i + 1 - first, spare, counts);
+    }
+}
+
+/* Sorts each bucket between consecutive `edges`. Returns 0 when out of memory. */
+static int sort_buckets(int64_t *keys, int64_t *payload, const int64_t *edges, int64_t n_buckets) {
+    int64_t largest = 1;
+    for (int64_t b = 0; b < n_buckets; b++)
+        if (edges[b + 1] - edges[b] > largest) largest = edges[b + 1] - edges[b];
+    Row *spare = malloc(largest * sizeof *spare);
+    int64_t *counts = malloc((2 << MAX_DIGIT_BITS) * sizeof *counts);
+    int allocated = spare && counts;
+    for (int64_t b = 0; allocated && b < n_buckets; b++)
+        sort_rows(keys + edges[b], payload + edges[b], edges[b + 1] - edges[b], spare, counts);
+    free(spare);
+    free(counts);
+    return allocated;
+}
+
+#endif

@@ -1,0 +1,81 @@
+# Nearest-neighbour residuals on sorted rows, with every row tied for the last place included.
+
+cdef struct TieGroup:
+    # Rows start to stop share one x, and so one neighbourhood. Its mean is anchor + shift.
+    Py_ssize_t start
+    Py_ssize_t stop
+    double anchor
+    double shift
+    double scale
+
+
+cdef inline Py_ssize_t start_of_ties(const double* x, Py_ssize_t row) noexcept nogil:
+    while row > 0 and x[row - 1] == x[row]:
+        row -= 1
+    return row
+
+
+cdef inline Py_ssize_t stop_of_ties(const double* x, Py_ssize_t row, Py_ssize_t end) noexcept nogil:
+    while row + 1 < end and x[row + 1] == x[row]:
+        row += 1
+    return row + 1
+
+
+cdef void find_neighborhood(const double* x, const double* y, Py_ssize_t end, Py_ssize_t row,
+                            int neighbors, TieGroup* group) noexcept nogil:
+    cdef Py_ssize_t low = start_of_ties(x, row), high = stop_of_ties(x, row, end), i
+    cdef double below, above, total = 0, size
+    group.start, group.stop, group.anchor = low, high, y[low]
+    while high - low <= neighbors and high - low < end:
+        below = x[row] - x[low - 1] if low > 0 else INFINITY
+        above = x[high] - x[row] if high < end else INFINITY
+        if low > 0 and not below * (1 - EQUALLY_FAR) > above:
+            low = start_of_ties(x, low - 1)
+        if high < end and not above * (1 - EQUALLY_FAR) > below:
+            high = stop_of_ties(x, high, end)
+    for i in range(low, high):
+        total += y[i] - group.anchor
+    size = high - low
+    group.shift, group.scale = total / size, sqrt(size / (size - 1))
+
+
+cdef inline double neighbor_residual(const double* x, const double* y, Py_ssize_t end,
+                                     Py_ssize_t row, int neighbors, TieGroup* group) noexcept nogil:
+    """The residual of one row among the first `end`. `group` remembers the last neighbourhood."""
+    if not group.start <= row < group.stop:
+        find_neighborhood(x, y, end, row, neighbors, group)
+    return group.scale * (y[row] - group.anchor - group.shift)
+
+
+cdef void neighbor_block(const double* x, const double* y, Py_ssize_t end, Py_ssize_t start,
+                         int count, int neighbors, TieGroup* group, double* out) noexcept nogil:
+    """Residuals of `count` rows from `start`, among the first `end`."""
+    cdef Py_ssize_t stop = start + count, row
+    cdef Py_ssize_t first = min(max(start, neighbors + 1), stop)
+    cdef Py_ssize_t last = max(min(stop, end - neighbors - 1), first)
+    cdef int n_tied = 0
+    if group.start <= start and stop <= group.stop:
+        first = last = stop
+    untied_residuals(x + first, y + first, last - first, neighbors, out + (first - start), &n_tied)
+    for row in range(start, first):
+        out[row - start] = neighbor_residual(x, y, end, row, neighbors, group)
+    if n_tied:
+        for row in range(first, last):
+            if isnan(out[row - start]):
+                out[row - start] = neighbor_residual(x, y, end, row, neighbors, group)
+    for row in range(last, stop):
+        out[row - start] = neighbor_residual(x, y, end, row, neighbors, group)
+
+
+def neighbor_residuals(const double[::1] x not None, const double[::1] y not None, int neighbors,
+                       Py_ssize_t start, double[::1] out not None):
+    """Fill `out` with the residuals of the rows from `start` on. x ascends."""
+    cdef Py_ssize_t end = x.shape[0], done = 0
+    cdef TieGroup group = TieGroup(0, 0, 0, 0, 0)
+    if y.shape[0] != end or not 0 <= start <= end - out.shape[0] or not 1 <= neighbors <= 1 << 20:
+        raise ValueError("rows or neighbors are out of range")
+    with nogil:
+        while done < out.shape[0]:
+            neighbor_block(&x[0], &y[0], end, start + done, min(<Py_ssize_t> BLOCK, out.shape[0] - done),
+                           neighbors, &group, &out[done])
+            done += BLOCK

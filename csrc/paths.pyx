@@ -1,0 +1,22 @@
+"""Local polynomial estimates and variances over a bandwidth grid, on one side of a cutoff."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isnan, sqrt
+from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+
+from row_loops cimport *
+
+import numpy as np
+
+bws_choose_instructions()
+
+include "polynomials.pxi"
+include "neighbors.pxi"
+include "running_sums.pxi"
+include "window_fits.pxi"
+include "sandwich.pxi"
+include "row_scores.pxi"
+
+MOST_KERNEL_TERMS = MAX_KERNEL_TERMS
