@@ -14,22 +14,21 @@ from bwsnooping.errors import InputError
 
 def read_table(
     path: str | os.PathLike[str],
-    columns: Sequence[str] | None = None,
     *,
-    numeric: Sequence[str] = (),
-    dates: Sequence[str] = (),
-    labels: Sequence[str] = (),
+    columns: Sequence[str] | None = None,
+    numeric: Sequence[str] | None = None,
+    dates: Sequence[str] | None = None,
+    labels: Sequence[str] | None = None,
     object: str | None = None,
     sheet: str | int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
+    sep: str | None = None,
     decimal: str | None = None,
     thousands: str | None = None,
+    encoding: str | None = None,
     header_row: int | None = None,
     skip_footer: int = 0,
-    missing: Sequence[str] = (),
+    na_values: Sequence[str] | None = None,
     date_format: str | None = None,
-    file_format: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV or R file."""
     if Path(path).suffix.lower() in (".rda", ".rdata", ".rds"):
@@ -39,7 +38,7 @@ def read_table(
     for name in columns or ():
         if name not in frame:
             raise InputError(f"{path} has no column {name!r}.{arguments.suggestion(name, frame)}")
-    for name in dates:
+    for name in dates or ():
         frame[name] = pd.to_datetime(frame[name], format=date_format or "ISO8601")
     return frame if columns is None else frame[list(dict.fromkeys(columns))]
 
