@@ -20,3 +20,9 @@ MAX_DRAWS = 10_000_000
 
 MAX_THREADS = 256
 """Threads in one call."""
+
+MAX_SAMPLE = 100_000_000
+"""Rows in one simulated sample."""
+
+MAX_SIMULATED_INTERVALS = 200_000_000
+"""Draws times bandwidths in one coverage simulation."""
