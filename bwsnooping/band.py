@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 from numpy.typing import NDArray
 
 from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping.errors import BwsnoopingError
+from bwsnooping.report import hypotheses, rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from bwsnooping.report.document import Document
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +67,21 @@ class Reference:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Band:
-    """Estimates over a range of bandwidths, with a confidence band valid over all of them."""
+    """Estimates over a range of bandwidths, with a confidence band valid over all of them.
+
+    The band is ``estimate ± (critical_value * se + max_bias)``: Armstrong and Kolesár (2018),
+    Theorem 3.1 and footnote 5. Every design returns one.
+
+    Examples
+    --------
+    >>> import bwsnooping as bws
+    >>> lee = bws.datasets.load("lee08")
+    >>> band = bws.rd_band("voteshare", "margin", data=lee, h_range=(2, 40))
+    >>> print(f"{band.at(29.3869).estimate:.4f}")
+    7.9921
+    >>> band.tests().some_significant.rejected
+    True
+    """
 
     path: EstimatePath
     estimator: Estimator
@@ -78,3 +102,129 @@ class Band:
     """P(the largest t-statistic exceeds each value) under this band's `alternative`."""
     find_reference: Callable[[], Reference | None] | None = None
     """Called on first need, since a selector can cost more than the band."""
+
+    @property
+    def pointwise_critical_value(self) -> float:
+        """The normal quantile, which is valid for one bandwidth chosen in advance."""
+        return rows.normal_quantile(self.alpha, self.alternative)
+
+    @property
+    def h_range(self) -> tuple[float, float]:
+        """The smallest and the largest bandwidth."""
+        return float(self.path.bandwidth[0]), float(self.path.bandwidth[-1])
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The design's conventional bandwidth, if it has one. It may lie outside the range."""
+        return None if self.find_reference is None else self.find_reference()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A new DataFrame with a row for each bandwidth, ascending.
+
+        Its columns are bandwidth, estimate, se, pointwise_lower, pointwise_upper, uniform_lower
+        and uniform_upper, then the design's own, such as n_left and n_right, then any max_bias.
+        """
+        return rows.table(self, self.path)
+
+    @property
+    def covariance(self) -> FloatArray:
+        """The estimated covariance between the estimates in the table's rows."""
+        return self._covariance.copy()
+
+    @cached_property
+    def _covariance(self) -> FloatArray:
+        if not hasattr(self.estimator, "covariance"):
+            raise BwsnoopingError(f"This design ({self.description.title}) gives no covariance.")
+        rows.check_covariance_size(self)
+        return self.estimator.covariance(self.path.bandwidth)
+
+    @overload
+    def at(self, h: float) -> pd.Series[float]: ...
+    @overload
+    def at(self, h: Sequence[float] | FloatArray) -> pd.DataFrame: ...
+    def at(self, h: Any) -> pd.Series[float] | pd.DataFrame:
+        """The table's row at any bandwidth in the range, refitted and not interpolated.
+
+        A list of bandwidths gives a DataFrame in the same order. A bandwidth outside the range is
+        an error, since the critical value does not cover it.
+        """
+        return rows.at(self, h)
+
+    def p_values(self, h: Any = None, *, null: float = 0.0) -> pd.DataFrame:
+        """Pointwise and adjusted p-values for theta(h) = `null`, on the grid or at `h`.
+
+        An adjusted p-value is below alpha where the uniform band excludes `null`.
+        """
+        return hypotheses.p_values(self, self.path if h is None else rows.refit(self, h), null)
+
+    def tests(self, *, null: float = 0.0) -> hypotheses.SensitivityTests:
+        """The tests of Armstrong and Kolesár (2018), Appendix C. They print in plain words."""
+        return hypotheses.sensitivity_tests(self, null)
+
+    def intersection(self) -> hypotheses.Intersection:
+        """The values that lie inside the uniform band at every bandwidth of the grid.
+
+        For a bias-aware band this is a confidence interval for theta(0), and an empty one rejects
+        the smoothness bound.
+        """
+        return hypotheses.intersection(self)
+
+    def adaptive_bound(self) -> hypotheses.AdaptiveBound:
+        """The most favourable limit of a one-sided band: Armstrong and Kolesár (2018), 4.1.2.
+
+        It bounds theta(0) if the bias has a known sign at every bandwidth: never upward for a
+        lower bound, never downward for an upper one.
+        """
+        return hypotheses.adaptive_bound(self)
+
+    def summary(self) -> str:
+        """The design, the range, a few rows, and what they show, in plain words."""
+        from bwsnooping.report import summary
+
+        return summary.text(self)
+
+    def plot(self, ax: Axes | None = None, *, log: bool | None = None, legend: bool = True) -> Axes:
+        """Draw the estimate and both bands against the bandwidth, and return the axes.
+
+        `log` sets the bandwidth's scale; by default it is logarithmic above a ratio of 50.
+        """
+        from bwsnooping import plotting
+
+        return plotting.plot_band(self, ax, log=log, legend=legend)
+
+    def to_csv(self) -> str:
+        """The table as CSV, with every digit."""
+        return self._document().render("csv")
+
+    def to_json(self) -> str:
+        """The table, the tests, and the settings and version that rerun them, as strict JSON."""
+        return self._document().render("json")
+
+    def to_latex(self, h: Any = None) -> str:
+        """A booktabs table of the summary's rows, or of the rows at the bandwidths `h`."""
+        return self._document(h).render("latex")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .txt, .csv, .json, .tex, .png, .pdf or .svg file, whole or not at all."""
+        self._document().save(path)
+
+    def _document(self, h: Any = None) -> Document:
+        from bwsnooping.report.bands import band_document
+
+        return band_document(self, h)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        low, high = self.h_range
+        return (
+            f"<Band: {self.description.title}, {self.description.parameter} {low:g} to {high:g}, "
+            f"critical value {self.critical_value:.3f}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from bwsnooping.report import summary
+
+        return summary.html(self)

@@ -1,0 +1,1 @@
+"""What a result becomes: table rows, tests, summaries and files."""

@@ -1,0 +1,85 @@
+"""Output files, written whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bwsnooping.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+# Without dates, the same figure gives the same bytes.
+_UNDATED = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+def check_target(path: PathLike, inputs: Iterable[PathLike | int] = ()) -> None:
+    """Refuse a path that cannot be written, or that is one of `inputs` under any name."""
+    if os.path.isdir(path) or os.fspath(path)[-1:] in ("", "/", os.sep):
+        raise InputError(f"Cannot write {os.fspath(path)!r}: it names a folder. Give a file name.")
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.exists(path) and not os.path.isdir(folder):
+        raise InputError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
+    for source in inputs:
+        with contextlib.suppress(OSError):
+            found = os.stat(source)
+            if stat.S_ISREG(found.st_mode) and os.path.samestat(found, os.stat(path)):
+                raise InputError(f"{path} is the input file. Choose another name for the output.")
+
+
+def write_whole(path: PathLike, content: bytes) -> None:
+    """Write beside `path` and then rename, so that a failure leaves any old file as it was."""
+    check_target(path)
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            # A pipe or a device must not be replaced by a file.
+            Path(path).write_bytes(content)
+        else:
+            _replace(Path(os.path.realpath(path)), content)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def _replace(target: Path, content: bytes) -> None:
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError("the file is read-only")
+    draft = target.with_name(f".bwsnooping-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(draft, "xb") as stream:
+            if target.exists():
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def picture_suffix(path: PathLike) -> str:
+    """The suffix of a picture's file name, which sets its format."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in PICTURE_SUFFIXES:
+        raise InputError(f"A plot's file name must end in .png, .pdf or .svg; got {str(path)!r}.")
+    return suffix
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a PNG at 300 dots an inch, a PDF with embedded TrueType fonts, or an SVG."""
+    import matplotlib
+
+    suffix, buffer = picture_suffix(path), io.BytesIO()
+    # Journals refuse matplotlib's default Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "bwsnooping"}):
+        figure.savefig(buffer, format=suffix[1:], dpi=300, metadata=_UNDATED[suffix])
+    write_whole(path, buffer.getvalue())

@@ -1,0 +1,52 @@
+"""Tables for LaTeX, with booktabs rules."""
+
+import re
+from collections.abc import Sequence
+
+from bwsnooping.report import words
+
+_SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these would be read as options of the line break before it.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+_NUMBER = r"-?(?:inf|\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"
+_NUMERIC_CELL = re.compile(rf"{_NUMBER}|\({_NUMBER}, {_NUMBER}\)", re.ASCII)
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX prints as it is."""
+    return words.printable(text).translate(str.maketrans(_SPECIAL))
+
+
+def _cell(text: str) -> str:
+    """Numbers and intervals go in math mode, for true minus signs."""
+    if not _NUMERIC_CELL.fullmatch(text):
+        return "--" if text == "-" else escape(text)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text)
+    return "$" + re.sub(r",(?=\d)", "{,}", text).replace("inf", r"\infty") + "$"
+
+
+def tabular(header: Sequence[str], rows: Sequence[Sequence[str]], comments: Sequence[str]) -> str:
+    """A tabular environment to go inside the user's own table, after some comment lines."""
+    columns = [[row[place] for row in rows] for place in range(len(header))]
+    alignment = "".join("r" if any(map(_NUMERIC_CELL.fullmatch, c)) else "l" for c in columns)
+    lines = [
+        *(words.paragraph(comment, "% ", "%   ") for comment in comments),
+        r"% Needs \usepackage{booktabs}.",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        " & ".join(map(escape, header)) + r" \\",
+        r"\midrule",
+        *(" & ".join(map(_cell, row)) + r" \\" for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines)

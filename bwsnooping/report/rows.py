@@ -1,0 +1,153 @@
+"""A band's limits and its table, on the grid or refitted."""
+
+from __future__ import annotations
+
+import functools
+import statistics
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bwsnooping import limits
+from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping.errors import InputError, OffGridWarning, SparseWindowWarning, warn
+
+if TYPE_CHECKING:
+    from bwsnooping.band import Band, EstimatePath
+
+LIMITS = ("pointwise_lower", "pointwise_upper", "uniform_lower", "uniform_upper")
+LEADING_COLUMNS = ("bandwidth", "estimate", "se", *LIMITS)
+# Bandwidths this close, relatively, are the same but for rounding.
+_SAME = 1e-12
+
+_from_blocks: Callable[..., pd.DataFrame] | None
+try:
+    from pandas.api.internals import create_dataframe_from_blocks as _from_blocks  # type: ignore
+except ImportError:  # before pandas 3
+    _from_blocks = None
+
+
+@functools.lru_cache(maxsize=64)
+def normal_quantile(alpha: float, alternative: Alternative) -> float:
+    """The critical value for one estimate."""
+    return -statistics.NormalDist().inv_cdf(alpha / 2 if alternative == "two-sided" else alpha)
+
+
+def band_limits(band: Band, path: EstimatePath) -> FloatArray:
+    """One row for each of LIMITS. The open end of a one-sided band is infinite."""
+    z, c = band.pointwise_critical_value, band.critical_value
+    found = np.array([[-z], [z], [-c], [c]]) * path.se
+    if path.max_bias is not None:
+        found[0::2] -= path.max_bias
+        found[1::2] += path.max_bias
+    found += path.estimate
+    if band.alternative == "greater":
+        found[1::2] += np.inf
+    elif band.alternative == "less":
+        found[0::2] -= np.inf
+    return found
+
+
+def table(band: Band, path: EstimatePath) -> pd.DataFrame:
+    """The band's table for a path. It shares no memory with either."""
+    n_leading, n_rows = len(LEADING_COLUMNS), len(path.bandwidth)
+    leading = np.empty((n_leading, n_rows))
+    leading[0], leading[1], leading[2] = path.bandwidth, path.estimate, path.se
+    leading[3:] = band_limits(band, path)
+    further = path.columns if path.max_bias is None else {**path.columns, "max_bias": path.max_bias}
+    names = (*LEADING_COLUMNS, *further)
+    by_type: dict[Any, list[int]] = {}
+    values = list(further.values())
+    for place, column in enumerate(values):
+        by_type.setdefault(column.dtype, []).append(place)
+    if _from_blocks is None or any(dtype.kind not in "fib" for dtype in by_type):
+        return pd.DataFrame(dict(zip(names, [*leading, *values], strict=True)))
+    # The usual constructor takes ten times as long, which is most of a small band's whole cost.
+    blocks = [(leading, np.arange(n_leading))]
+    for places in by_type.values():
+        block = np.array([values[place] for place in places])
+        blocks.append((block, np.array([n_leading + place for place in places])))
+    index = pd.RangeIndex.from_range(range(n_rows))
+    return _from_blocks(blocks, index, _column_index(names).copy(deep=True))
+
+
+@functools.lru_cache(maxsize=64)
+def _column_index(names: tuple[str, ...]) -> pd.Index[str]:
+    return pd.Index(names)
+
+
+def at(band: Band, h: Any) -> pd.Series[float] | pd.DataFrame:
+    """The refitted row for one bandwidth, or rows for several."""
+    rows = table(band, refit(band, h))
+    return rows.iloc[0].rename(None) if np.ndim(h) == 0 else rows
+
+
+def refit(band: Band, h: Any) -> EstimatePath:
+    """The path at bandwidths that a user asked for, in their order."""
+    asked = _inside_range(band, h)
+    name, grid = band.description.parameter, band.path.bandwidth
+    if band.grid_only:
+        nearest = grid[nearest_places(grid, asked)]
+        off_grid = np.abs(asked - nearest) > _SAME * np.abs(nearest)
+        if off_grid.any():
+            warn(
+                f"The {name} {asked[off_grid][0]:g} is not on the grid, and this band's critical "
+                f"value holds for its grid alone. The nearest is {float(nearest[off_grid][0])!r}; "
+                "or refit with your value among bandwidths=.",
+                OffGridWarning,
+            )
+    distinct, places = np.unique(asked, return_inverse=True)
+    path = take(band.estimator.path(distinct), places)
+    if np.isnan(path.estimate).any():
+        first = asked[np.isnan(path.estimate)][0]
+        warn(f"The {name} {first:g} leaves too little data for an estimate.", SparseWindowWarning)
+    return path
+
+
+def _inside_range(band: Band, h: Any) -> FloatArray:
+    try:
+        asked = np.atleast_1d(h)
+    except ValueError:
+        asked = np.empty(0)
+    if asked.dtype.kind not in "fiu" or asked.ndim != 1 or not 1 <= asked.size <= limits.MAX_GRID:
+        raise InputError(
+            f"h must be a number or a list of 1 to {limits.MAX_GRID:,} numbers; got {h!r:.60}."
+        )
+    asked = asked.astype(np.float64)
+    low, high = band.h_range
+    outside = ~((asked >= low - _SAME * abs(low)) & (asked <= high + _SAME * abs(high)))
+    if outside.any():
+        raise InputError(
+            f"h={asked[outside][0]:.12g} is outside the band's range, {low:.12g} to {high:.12g}, "
+            "so the critical value does not cover it. Refit with an h_range that holds it."
+        )
+    return asked.clip(low, high)
+
+
+def nearest_places(grid: FloatArray, values: FloatArray) -> Any:
+    """For each value, the place of the closest point of an ascending grid."""
+    return np.searchsorted(grid[:-1] / 2 + grid[1:] / 2, values)
+
+
+def take(path: EstimatePath, places: Any) -> EstimatePath:
+    """Some rows of a path."""
+    return replace(
+        path,
+        bandwidth=path.bandwidth[places],
+        estimate=path.estimate[places],
+        se=path.se[places],
+        columns={name: values[places] for name, values in path.columns.items()},
+        max_bias=None if path.max_bias is None else path.max_bias[places],
+    )
+
+
+def check_covariance_size(band: Band) -> None:
+    """Refuse a covariance matrix above the limit."""
+    if len(band.path.bandwidth) > limits.MAX_COVARIANCE_GRID:
+        raise InputError(
+            f"The covariance is limited to {limits.MAX_COVARIANCE_GRID:,} estimates, and this band "
+            f"has {len(band.path.bandwidth):,}. Refit with a smaller n_grid."
+        )
