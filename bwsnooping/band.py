@@ -55,6 +55,8 @@ class Description:
     """A sentence that says what the band covers."""
     parameter: str = "bandwidth"
     range_source: str = "as given"
+    is_effect: bool = True
+    """False for a level, such as a mean: summaries and plots then do not compare it with zero."""
 
 
 @dataclass(frozen=True)

@@ -99,11 +99,12 @@ def plot_band(
     _curves(ax, grid, estimate[None], "Estimate", ESTIMATE, "o")
     _curves(ax, grid, limits[:2], f"Pointwise {level}", POINTWISE, ".")
     _curves(ax, grid, limits[2:], f"Uniform {level}", UNIFORM, "_")
-    ax.axhline(0, **ZERO)
+    if about.is_effect:
+        ax.axhline(0, **ZERO)
     if band.reference is not None and low <= band.reference.bandwidth <= high:
         ax.axvline(band.reference.bandwidth, label=plain(band.reference.name), **REFERENCE)
 
-    bottom, top = _view(estimate, limits[2:])
+    bottom, top = _view(estimate, limits[2:], about.is_effect)
     # An open end is shaded well past the view, which the user may widen.
     reach = 100 * (top - bottom)
     ax.fill_between(grid, *limits[2:].clip(bottom - reach, top + reach), **SHADE)
@@ -133,8 +134,8 @@ def _curves(
         ax.plot(grid, curve, label=None if place else label, **style, **marks)
 
 
-def _view(estimate: FloatArray, limits: FloatArray) -> tuple[float, float]:
-    """Vertical limits that hold zero and the band, but not the spikes of a weak first stage."""
+def _view(estimate: FloatArray, limits: FloatArray, with_zero: bool) -> tuple[float, float]:
+    """Vertical limits that hold the band, but not the spikes of a weak first stage."""
     known = np.isfinite(estimate) & np.isfinite(limits).any(axis=0)
     if not known.any():
         return -1.0, 1.0
@@ -144,8 +145,10 @@ def _view(estimate: FloatArray, limits: FloatArray) -> tuple[float, float]:
     drawn = np.concatenate([estimate, limits[np.isfinite(limits)]])
     if reach > 0:
         drawn = drawn.clip(lowest - reach, highest + reach)
-    bottom, top = min(float(drawn.min()), 0.0), max(float(drawn.max()), 0.0)
-    span = top - bottom or 1.0
+    if with_zero:
+        drawn = np.append(drawn, 0.0)
+    bottom, top = float(drawn.min()), float(drawn.max())
+    span = top - bottom or abs(top) or 1.0
     # The top keeps room for the legend.
     return bottom - 0.05 * span, top + 0.15 * span
 

@@ -22,7 +22,7 @@ Cells = tuple[list[str], list[list[str]]]
 
 @dataclass(frozen=True, kw_only=True)
 class Document:
-    """The parts of a result. Those that cost time are functions, called if the format needs them."""
+    """The parts of a result. The costly ones are functions, called if the format needs them."""
 
     table: Any
     """A DataFrame, or a dict of equally long columns."""

@@ -159,14 +159,20 @@ def findings(band: Band) -> list[str]:
     name, usable = band.description.parameter, hypotheses.testable(band.path)
     if not usable.any():
         return [f"No {name} has an estimate with a positive standard error, so nothing is tested."]
-    found = [_significance(band, usable)]
+    is_effect = band.description.is_effect
+    found = [_significance(band, usable)] if is_effect else []
+    if not usable.all():
+        gaps = _stretches(name, band.path.bandwidth, ~usable)
+        found.append(f"There is no estimate with a positive standard error at {gaps}.")
     if band.path.max_bias is not None:
         found.append(_bias_aware_interval(band))
     elif usable.sum() > 1:
-        found.append(" ".join(finding.conclusion for finding in band.tests()))
+        tests = band.tests()
+        told = tests if is_effect else filter(None, [tests.not_constant])
+        found.append(" ".join(finding.conclusion for finding in told))
         if band.alternative != "two-sided":
             found.append(_adaptive_bound(band))
-    return found
+    return [paragraph for paragraph in found if paragraph]
 
 
 def _significance(band: Band, usable: BoolArray) -> str:
@@ -189,11 +195,6 @@ def _significance(band: Band, usable: BoolArray) -> str:
         sentence += (
             f" Pointwise intervals exclude zero at {_stretches(name, grid, lost)}, but that does "
             "not survive the adjustment."
-        )
-    if not usable.all():
-        sentence += (
-            f" There is no estimate with a positive standard error at "
-            f"{_stretches(name, grid, ~usable)}."
         )
     return sentence
 
