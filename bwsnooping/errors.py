@@ -68,6 +68,10 @@ class UndercoverageWarning(BwsnoopingWarning):
     """A critical value kept for compatibility with R is known to be too small."""
 
 
+class RKernelWarning(BwsnoopingWarning):
+    """A kernel is treated as R treats it, which is not as the method assumes."""
+
+
 class FileReadWarning(BwsnoopingWarning):
     """A file was read under an assumption that the user should know of."""
 

@@ -26,3 +26,18 @@ MAX_SAMPLE = 100_000_000
 
 MAX_SIMULATED_INTERVALS = 200_000_000
 """Draws times bandwidths in one coverage simulation."""
+
+MAX_R_LENGTH = 1_000_000
+"""T, the normals in one draw, in the R package's functions."""
+
+MAX_R_NORMALS = 100_000_000_000
+"""S times T in one call of the R package's functions."""
+
+MAX_R_VALUES = 2_000_000_000
+"""S times the grid points in one call of the R package's functions."""
+
+MAX_R_WEIGHTS = 200_000_000
+"""T times the grid points in one call of the R package's functions."""
+
+MAX_R_LEVELS = 100
+"""Values of alpha in one call of the R package's functions."""
