@@ -24,6 +24,10 @@ class BwsnoopingWarning(UserWarning):
     """Base class of every warning that the package issues."""
 
 
+class KernelWarning(BwsnoopingWarning):
+    """A kernel function reaches beyond [-1, 1] and was cut off there."""
+
+
 class MissingValuesWarning(BwsnoopingWarning):
     """Rows with missing values were dropped."""
 

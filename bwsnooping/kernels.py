@@ -1,13 +1,19 @@
 """Kernels on [-1, 1]: polynomials in |u|, or any function."""
 
+import functools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping._typing import FloatArray
+from bwsnooping.errors import InputError, KernelWarning, warn
+
+_PROBES = np.linspace(0.0, 1.0, 1025)
+_MOST_JUMPS = 8
 
 
 @dataclass(frozen=True)
@@ -18,12 +24,15 @@ class Kernel:
     coefficients: tuple[float, ...] | None = None
     """Of 1, |u|, |u|^2, ...; None when the kernel is no polynomial."""
     function: Callable[[FloatArray], FloatArray] | None = None
+    breaks: tuple[float, ...] = (1.0,)
+    """The |u| at which it jumps, ascending, and last the end of its support."""
 
     def __call__(self, u: FloatArray) -> FloatArray:
         distance = np.abs(u)
         inside = np.minimum(distance, 1.0)
         if self.coefficients is not None:
-            values = np.polyval(self.coefficients[::-1], inside)
+            # Rounding can leave a multiple root at 1 just below zero.
+            values = np.maximum(np.polyval(self.coefficients[::-1], inside), 0.0)
         else:
             assert self.function is not None
             values = self.function(inside)
@@ -32,20 +41,130 @@ class Kernel:
 
 KernelLike: TypeAlias = str | Kernel | Callable[[Any], Any]
 
+
+def _cosine(distance: FloatArray) -> FloatArray:
+    # As a sine it is exactly zero at the edge.
+    return math.pi / 4 * np.sin(math.pi / 2 * (1 - distance))
+
+
 KERNELS = {
     kernel.name: kernel
     for kernel in (
         Kernel("uniform", (0.5,)),
         Kernel("triangular", (1.0, -1.0)),
         Kernel("epanechnikov", (0.75, 0.0, -0.75)),
+        Kernel("biweight", tuple(15 / 16 * term for term in (1, 0, -2, 0, 1))),
+        Kernel("triweight", tuple(35 / 32 * term for term in (1, 0, -3, 0, 3, 0, -1))),
+        Kernel("cosine", function=_cosine),
     )
 }
 
 
 def get_kernel(kernel: KernelLike) -> Kernel:
-    """The Kernel for a name or a function."""
+    """The Kernel for a name or a function.
+
+    Parameters
+    ----------
+    kernel : str, Kernel or callable
+        A key of `KERNELS`, or a function of u, vectorised or not. It must be symmetric, finite
+        and non-negative on [-1, 1], and counts as zero outside. Its scale does not matter.
+
+    Examples
+    --------
+    >>> get_kernel(lambda u: max(1 - abs(u), 0))(np.array([-0.25, 2.0])).tolist()
+    [0.75, 0.0]
+    """
     if isinstance(kernel, Kernel):
         return kernel
     if callable(kernel):
-        return Kernel("custom", function=kernel)
+        return _user_kernel(kernel)
     return KERNELS[arguments.choice("kernel", kernel, list(KERNELS))]
+
+
+@dataclass(frozen=True)
+class _UserFunction:
+    """Compares by its values, so that a cache neither misses a new lambda nor goes stale."""
+
+    function: Callable[[Any], Any] = field(compare=False)
+    fingerprint: bytes = field(repr=False)
+
+    def __call__(self, distance: FloatArray) -> FloatArray:
+        return _checked_values(self.function, distance)
+
+
+def _values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray:
+    flat = np.ravel(u)
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(flat.copy()))
+        except Exception:
+            values = None
+        if values is None or values.shape != flat.shape:
+            values = np.array([function(point) for point in flat.tolist()]).reshape(flat.shape)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"it returned values of type {values.dtype}")
+    return values.astype(np.float64).reshape(np.shape(u))
+
+
+def _checked_values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray:
+    try:
+        values = _values(function, u)
+    except Exception as error:
+        raise InputError(
+            f"kernel must take a number u from -1 to 1 and return one number, but: {error}"
+        ) from error
+    bad = ~np.isfinite(values)
+    if not bad.any():
+        bad = values < -1e-12 * values.max(initial=1.0)
+    if bad.any():
+        raise InputError(
+            f"kernel must be finite and non-negative on [-1, 1]; it is {values[bad][0]:g} at "
+            f"u={np.asarray(u)[bad][0]:g}. Give the original kernel: the equivalent kernel is "
+            "derived from it and the order."
+        )
+    return np.maximum(values, 0.0)
+
+
+def _user_kernel(function: Callable[[Any], Any]) -> Kernel:
+    values = _checked_values(function, _PROBES)
+    if np.count_nonzero(values > 1e-6 * values.max()) < 16:
+        raise InputError("kernel is zero on all or nearly all of [-1, 1]; scale it to that range.")
+    # Off the probes, since a step may be closed on one side only.
+    between = _PROBES[:-1:8] + 1 / 3001
+    right, left = _checked_values(function, np.array([between, -between]))
+    if np.abs(right - left).max() > 1e-6 * values.max():
+        raise InputError("kernel must be symmetric about 0; write it in terms of abs(u).")
+    if values[-1] > 1e-3 * values.max() and _has_tail(function, values[-1]):
+        warn(
+            "kernel is still positive beyond |u| = 1, and is cut off there. Rescale it to "
+            "[-1, 1], or multiply it by (abs(u) <= 1) if that is what you mean.",
+            KernelWarning,
+        )
+    checked = _UserFunction(function, values.tobytes())
+    return Kernel("custom", function=checked, breaks=_breaks(checked))
+
+
+def _has_tail(function: Callable[[Any], Any], at_edge: float) -> bool:
+    try:
+        return bool(0 < _values(function, np.array([1.01]))[0] < at_edge)
+    except Exception:
+        return False  # It need not be defined there.
+
+
+@functools.lru_cache(maxsize=64)
+def _breaks(function: _UserFunction) -> tuple[float, ...]:
+    values = np.frombuffer(function.fingerprint)
+    smallest_jump = 1e-3 * values.max()
+    # Halve each steep cell towards its steeper half: only a jump stays steep.
+    steep = np.flatnonzero(np.abs(np.diff(values)) > smallest_jump)
+    low, high = _PROBES[steep], _PROBES[steep + 1]
+    for _ in range(40):
+        points = np.array([low, (low + high) / 2, high])
+        first, second = np.abs(np.diff(function(points), axis=0))
+        kept = np.maximum(first, second) > smallest_jump
+        low, high = np.where(first > second, points[:2], points[1:])[:, kept]
+    reach = float(_PROBES[min(np.flatnonzero(values)[-1] + 1, len(values) - 1)])
+    jumps = [float(jump) for jump in high if 1e-9 < jump < reach - 1e-9]
+    if len(jumps) > _MOST_JUMPS:
+        raise InputError(f"kernel has {len(jumps)} jumps; use one with at most {_MOST_JUMPS}.")
+    return (*jumps, reach)

@@ -1,0 +1,107 @@
+"""Equivalent kernels: the weights that a local polynomial estimator gives in large samples."""
+
+import functools
+import math
+
+import numpy as np
+
+from bwsnooping._typing import FloatArray
+from bwsnooping.errors import InputError
+from bwsnooping.kernels import Kernel
+
+
+def gauss_panels(edges: FloatArray, points: int) -> tuple[FloatArray, FloatArray]:
+    """Gauss-Legendre nodes and weights on each panel between `edges`, along the last axis."""
+    nodes, weights = _gauss_rule(points)
+    widths = np.diff(edges)[..., None]
+    shape = (*edges.shape[:-1], -1)
+    return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
+        shape
+    )
+
+
+@functools.cache
+def _gauss_rule(points: int) -> tuple[FloatArray, FloatArray]:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
+class LocalFits:
+    """Local polynomial fits of one order on windows [-left, 1], a row for each value of `left`.
+
+    The equivalent kernel of the coefficient on u^j is e_j' M^-1 p(u) k(u), as in Armstrong and
+    Kolesár (2018), S2.1.
+    """
+
+    def __init__(self, kernel: Kernel, order: int, left: FloatArray) -> None:
+        self.kernel = kernel
+        reach = kernel.breaks[-1]
+        left = np.minimum(left, reach)[:, None]
+        if (left == left[0]).all():
+            left = left[:1]
+        # Powers of the position within the window are far better conditioned than powers of u.
+        self.centre, self.radius = (reach - left) / 2, (reach + left) / 2
+        panels, points = (1, 16) if kernel.coefficients or kernel.name == "cosine" else (24, 6)
+        edges = np.sort(np.append(np.arange(panels) * reach / panels, kernel.breaks))
+        self.nodes, weights = gauss_panels(
+            np.maximum(np.append(-edges[:0:-1], edges), -left), points
+        )
+        self.masses = weights * kernel(self.nodes)
+        self.moments = np.empty((len(left), 2 * order + 1))
+        term, position = self.masses, (self.nodes - self.centre) / self.radius
+        for power in range(2 * order + 1):
+            self.moments[:, power] = term.sum(axis=1)
+            term = term * position
+
+    def polynomial(self, order: int, deriv: int) -> FloatArray:
+        """What multiplies the kernel for the coefficient on u^deriv in a fit up to this order."""
+        powers = np.arange(order + 1)
+        gram = self.moments[:, powers[:, None] + powers]
+        scale = np.sqrt(self.moments[0, 2 * powers])
+        if np.linalg.cond(gram[0] / scale / scale[:, None]) > 1e11:
+            raise InputError(
+                f"kernel is too concentrated for a polynomial of order {order}; "
+                "spread it over [-1, 1] or lower the order."
+            )
+        binomials = np.array([math.comb(power, deriv) for power in powers])
+        target = binomials * (-self.centre) ** np.maximum(powers - deriv, 0) / self.radius**powers
+        return np.linalg.solve(gram, target[..., None])[..., 0]
+
+    def evaluate(self, polynomial: FloatArray, u: FloatArray) -> FloatArray:
+        """The kernel times each window's polynomial, at a row of `u` for each window."""
+        inside = np.abs(u) <= 1
+        weights = np.zeros(u.shape)
+        weights[inside] = self.kernel(u[inside])
+        return weights * self._horner(polynomial, np.where(inside, u, 0.0))
+
+    def bias(self, polynomial: FloatArray, power: int) -> FloatArray:
+        """What each window's estimator returns for the function u^power."""
+        terms = self.masses * self._horner(polynomial, self.nodes) * self.nodes**power
+        return terms.sum(axis=1, keepdims=True)
+
+    def _horner(self, polynomial: FloatArray, u: FloatArray) -> FloatArray:
+        position = (u - self.centre) / self.radius
+        values = np.zeros(position.shape)
+        for coefficient in polynomial.T[::-1]:
+            values *= position
+            values += coefficient[:, None]
+        return values
+
+
+def equivalent_weights(
+    kernel: Kernel, order: int, deriv: int, rho: float | None, left: FloatArray, u: FloatArray
+) -> FloatArray:
+    """The equivalent kernel at each row of `u`, with the boundary at -left for that row.
+
+    With `rho`, the leading bias is subtracted: the estimator's response to u^(order + 1), times
+    that coefficient from a fit of the next order at bandwidth 1 / rho (Calonico, Cattaneo and
+    Titiunik, 2014).
+    """
+    fits = LocalFits(kernel, order, left)
+    polynomial = fits.polynomial(order, deriv)
+    weights = fits.evaluate(polynomial, u)
+    if rho is not None:
+        pilots = LocalFits(kernel, order + 1, left * rho)
+        leading = pilots.evaluate(pilots.polynomial(order + 1, order + 1), u * rho)
+        weights -= rho ** (order + 2) * fits.bias(polynomial, order + 1) * leading
+    return weights

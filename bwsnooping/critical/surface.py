@@ -1,0 +1,99 @@
+"""The distribution of a supremum at every ratio, as a map from pointwise to adjusted values.
+
+The map is piecewise linear, so it is monotone and exactly invertible: critical values, p-values
+and breakdown ratios agree with one another to rounding.
+"""
+
+import bisect
+import functools
+import math
+
+import numpy as np
+
+from bwsnooping._typing import FloatArray
+from bwsnooping.critical import normal
+from bwsnooping.critical.process import MAX_RATIO
+
+LONGEST = math.log(MAX_RATIO)
+_STEPS = 256
+TIMES = LONGEST * np.linspace(0.0, 1.0, _STEPS + 1) ** 4
+"""The log ratios of a surface's rows, crowded near 0 where rough paths rise like a root."""
+
+
+@functools.cache
+def pointwise_knots(sides: int) -> FloatArray:
+    """Pointwise critical values, for tail probabilities from 1 - 3e-5 down to 1e-15."""
+    return normal.upper_quantiles(normal.upper_tail(np.arange(-64, 129) / 16) / sides)
+
+
+def adjusted_tail(
+    values: FloatArray, adjusted: FloatArray, pointwise: FloatArray, sides: int
+) -> FloatArray:
+    """P(supremum > value), when each `adjusted` value has the tail of its `pointwise` one."""
+    equivalent = np.interp(values, adjusted, pointwise)
+    # Far out, the tail is a steady multiple of the normal one; at the other end it is near 1.
+    beyond = np.clip(values, adjusted[-1], 1e3)
+    far = np.sqrt(beyond**2 - (adjusted[-1] ** 2 - pointwise[-1] ** 2))
+    equivalent = np.where(values > adjusted[-1], far, equivalent)
+    equivalent = np.where(values < adjusted[0], values - (adjusted[0] - pointwise[0]), equivalent)
+    return np.minimum(sides * normal.upper_tail(equivalent), 1.0)
+
+
+class Surface:
+    """Quantiles of the supremum: a row for each of `TIMES`, a column for each pointwise knot."""
+
+    def __init__(self, quantiles: FloatArray, sides: int) -> None:
+        self.quantiles, self.sides = quantiles, sides
+        self.pointwise = pointwise_knots(sides)
+        self._knots: list[float] = self.pointwise.tolist()
+
+    def critical_value(self, ratio: float, alpha: float) -> float:
+        """At one ratio, without the overhead of arrays."""
+        pointwise, column, across = self._column(alpha)
+        if ratio == 1:
+            return pointwise
+        row, down = _row(ratio)
+        at = self.quantiles.item
+        above = at(row, column) + across * (at(row, column + 1) - at(row, column))
+        below = at(row + 1, column) + across * (at(row + 1, column + 1) - at(row + 1, column))
+        return above + down * (below - above)
+
+    def critical_values(self, ratios: FloatArray, alpha: float) -> FloatArray:
+        """At each ratio."""
+        positions = _STEPS * np.sqrt(np.sqrt(np.log(ratios) / LONGEST))
+        return np.interp(positions, np.arange(_STEPS + 1), self._over_time(alpha))
+
+    def tail(self, values: FloatArray, ratio: float) -> FloatArray:
+        """P(supremum > value) at one ratio."""
+        if ratio == 1:
+            return np.minimum(self.sides * normal.upper_tail(values), 1.0)
+        row, down = _row(ratio)
+        above, below = self.quantiles[row : row + 2]
+        return adjusted_tail(values, above + down * (below - above), self.pointwise, self.sides)
+
+    def ratio_reaching(self, value: float, alpha: float) -> float:
+        """The ratio whose critical value is `value`: NaN if none is so low, inf if so high."""
+        critical = self._over_time(alpha)
+        if not critical[0] <= value <= critical[-1]:
+            return math.inf if value > critical[-1] else math.nan
+        position = np.interp(value, critical, np.arange(_STEPS + 1))
+        return min(math.exp(LONGEST * (position / _STEPS) ** 4), MAX_RATIO)
+
+    def _column(self, alpha: float) -> tuple[float, int, float]:
+        pointwise = normal.upper_quantile(alpha / self.sides)
+        column = bisect.bisect(self._knots, pointwise) - 1
+        low, high = self._knots[column : column + 2]
+        return pointwise, column, (pointwise - low) / (high - low)
+
+    def _over_time(self, alpha: float) -> FloatArray:
+        pointwise, column, across = self._column(alpha)
+        low, high = self.quantiles[:, column : column + 2].T
+        critical = np.maximum(low + across * (high - low), pointwise)
+        critical[0] = pointwise
+        return critical
+
+
+def _row(ratio: float) -> tuple[int, float]:
+    position = _STEPS * math.sqrt(math.sqrt(math.log(ratio) / LONGEST))
+    row = min(int(position), _STEPS - 1)
+    return row, position - row
