@@ -64,6 +64,13 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
+def required(name: str, value: Any) -> Any:
+    """`value`, unless it is None."""
+    if value is None:
+        raise InputError(f"{name} must be given; got None.")
+    return value
+
+
 def level(alpha: Any, alternative: Any) -> tuple[float, Alternative]:
     """The checked `alpha` and `alternative` of an interval."""
     return number("alpha", alpha, *ALPHA_RANGE), choice("alternative", alternative, ALTERNATIVES)
@@ -92,7 +99,7 @@ def interval(name: str, value: Any) -> tuple[float, float]:
 
 def bandwidth_grid(h_range: Any, n_grid: Any, bandwidths: Any) -> FloatArray | None:
     """Distinct ascending bandwidths, log-spaced over `h_range` or as given; None if neither is."""
-    count = integer("n_grid", n_grid, 1, limits.MAX_GRID)
+    integer("n_grid", n_grid, 1, limits.MAX_GRID)
     if bandwidths is not None:
         if h_range is not None:
             raise InputError("Give h_range or bandwidths, not both.")
@@ -100,7 +107,12 @@ def bandwidth_grid(h_range: Any, n_grid: Any, bandwidths: Any) -> FloatArray | N
     if h_range is None:
         return None
     low, high = interval("h_range", h_range)
-    positive("The lower end of h_range", low)
+    return log_grid(positive("The lower end of h_range", low), high, n_grid)
+
+
+def log_grid(low: float, high: float, n_grid: Any) -> FloatArray:
+    """`n_grid` log-spaced values with exactly these ends."""
+    count = int(n_grid)
     if low == high:
         return np.array([low])
     if count < 2:

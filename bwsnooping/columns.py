@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Mapping
+import zlib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -44,6 +45,15 @@ class Sample:
     cutoff_setting: float | str = 0.0
     """The cutoff as given: a number, or a date in ISO form."""
     notes: tuple[str, ...] = ()
+    incomplete: tuple[str, ...] = ()
+    """The arguments in `keep_gaps` that hold NaN."""
+    kept_checksum: int = 0
+    """Of which rows were complete and of positive weight; 0 if all were."""
+
+    @property
+    def rows_key(self) -> tuple[float, ...]:
+        """Equal for samples that hold the same rows of the same running variable."""
+        return self.n_obs, self.cutoff, self.checksums["x"], self.kept_checksum
 
     def __getitem__(self, argument: str) -> FloatArray:
         return self.values[argument]
@@ -60,7 +70,7 @@ class _Given:
     values: Any
 
     def __str__(self) -> str:
-        named = self.label != self.argument
+        named = self.label != self.argument and repr(self.label) not in self.argument
         return f"{self.argument} (column {self.label!r})" if named else self.argument
 
 
@@ -73,11 +83,14 @@ def collect(
     cutoff: Any = None,
     cutoff_name: str = "cutoff",
     threads: int | None = 1,
+    labels: Mapping[str, str] | None = None,
+    keep_gaps: Collection[str] = (),
 ) -> Sample:
     """Look up, check and convert columns, and drop incomplete rows with a warning.
 
     `numeric` maps argument names to columns; optional ones ('treatment', 'weights', 'propensity')
     may be None. With `cutoff`, the column 'x' may hold dates. 'weights' must not be negative.
+    `labels` names arguments' columns. Missing values of the arguments in `keep_gaps` drop no row.
     """
     optional = ("treatment", "weights", "propensity")
     given = [
@@ -85,6 +98,8 @@ def collect(
         for name, column in numeric.items()
         if column is not None or name not in optional
     ]
+    if labels:
+        given = [replace(one, label=labels.get(one.argument, one.label)) for one in given]
     controls = _look_up_covariates(covariates, data)
     groups = [] if cluster is None else [_look_up("cluster", cluster, data)]
     n_rows = _check_aligned([*given, *controls, *groups])
@@ -105,6 +120,8 @@ def collect(
         if (gap := _gaps(column, values, largest)) is not None
     }
     gaps |= {column: code < 0 for column, (code, _) in codes.items() if code.min() < 0}
+    incomplete = tuple(column.argument for column in gaps if column.argument in keep_gaps)
+    gaps = {column: gap for column, gap in gaps.items() if column.argument not in incomplete}
     keep, notes = _complete_rows(gaps, n_rows)
     if gaps:
         numbers = {column: values[keep] for column, values in numbers.items()}
@@ -119,8 +136,9 @@ def collect(
     arguments.integer("The number of covariates", len(expanded), 0, limits.MAX_COVARIATES)
 
     n_obs = len(numbers[given[0]])
-    sample = Sample(
-        values={column.argument: numbers[column] for column in given},
+    values_by_argument = {column.argument: numbers[column] for column in given}
+    return Sample(
+        values=values_by_argument,
         labels={column.argument: column.label for column in [*given, *groups]},
         checksums={column.argument: scan[1] for column, scan in zip(given, scans, strict=False)},
         n_obs=n_obs,
@@ -131,9 +149,9 @@ def collect(
         cutoff=origin,
         cutoff_setting=setting,
         notes=notes,
+        incomplete=incomplete,
+        kept_checksum=_checksum(keep, _weighted_rows(values_by_argument.get("weights"))),
     )
-    _check_weights(sample.get("weights"))
-    return sample
 
 
 def _look_up(argument: str, column: Column, data: Frame) -> _Given:
@@ -397,10 +415,16 @@ def _cluster_codes(column: _Given, codes: IntArray, keep: BoolArray | slice) -> 
     return codes
 
 
-def _check_weights(weights: FloatArray | None) -> None:
-    if weights is None:
-        return
-    if weights.min() < 0:
-        raise InputError(f"weights must not be negative; the smallest is {weights.min():g}.")
+def _weighted_rows(weights: FloatArray | None) -> BoolArray | slice:
+    if weights is None or (smallest := weights.min()) > 0:
+        return slice(None)
+    if smallest < 0:
+        raise InputError(f"weights must not be negative; the smallest is {smallest:g}.")
     if weights.max() == 0:
         raise InputError("weights are all zero. Give some rows a positive weight.")
+    return weights > 0
+
+
+def _checksum(*selections: BoolArray | slice) -> int:
+    masks = [np.packbits(rows).tobytes() for rows in selections if not isinstance(rows, slice)]
+    return zlib.crc32(b"".join(masks))

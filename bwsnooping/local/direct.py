@@ -42,7 +42,9 @@ class DirectFit:
             loadings = fit.basis.derivatives(self._spec.deriv)
             # In units of the window's reach, so that high powers stay in range.
             self._unit = distance[-1] or 1.0
-            self._unit_bias = fit.estimator_weights(self._spec.deriv) @ (distance / self._unit) ** top
+            self._unit_bias = (
+                fit.estimator_weights(self._spec.deriv) @ (distance / self._unit) ** top
+            )
             residuals = columns - fit.design @ coefficients
             self.cross = (residuals.T * fit.weights) @ residuals
             self.spread = fit.weights @ columns**2
@@ -82,7 +84,9 @@ class DirectFit:
 
     def scores(self, estimator: int, combination: FloatArray, rows: slice) -> FloatArray:
         """Each row's weight times its residual. The rows are within the estimator's reach."""
-        return self.estimator_weights(estimator, rows) * self._residuals(estimator, combination, rows)
+        return self.estimator_weights(estimator, rows) * self._residuals(
+            estimator, combination, rows
+        )
 
     def _residuals(self, estimator: int, combination: FloatArray, rows: slice) -> FloatArray:
         side, spec = self._side, self._spec

@@ -90,7 +90,11 @@ class Batch:
             gradient = (adjusted[:, 0] - conventional[:, None] * adjusted[:, 1]) / uptake[:, None]
             combinations[:-1], combinations[-1] = np.nan_to_num(gradient), adjusted[:, 1]
             first_stage = [jumps[:, 0, 1] + jumps[:, 1, 1]]
-        return [conventional + correction, *[conventional] * spec.reported, *first_stage], combinations
+        return [
+            conventional + correction,
+            *[conventional] * spec.reported,
+            *first_stage,
+        ], combinations
 
     def _adjust(self, from_sums: bool) -> FloatArray:
         (left_cross, left_spread), (cross, spread) = (fits.products() for fits in self.fits)

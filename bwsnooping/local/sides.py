@@ -73,7 +73,12 @@ class SortedRows:
         distance, rows, n_left = _sort(x, cutoff, reach, weights, None, threads)
         self._distance = distance[:n_left], distance[n_left:]
         self._rows = rows[:n_left], rows[n_left:]
-        self._weights = [None if weights is None else weights[side] for side in self._rows]
+        self._weights: Sequence[FloatArray | None] = (None, None)
+        if weights is not None:
+            # Only their ratios matter, and at most 1 their squares cannot overflow.
+            scaled = weights.take(rows)
+            scaled /= scaled.max(initial=1e-300)
+            self._weights = scaled[:n_left], scaled[n_left:]
         self._cluster = [None if cluster is None else _recode(cluster[side]) for side in self._rows]
 
     def sides(self, columns: Sequence[FloatArray], threads: int = 1) -> Sides:

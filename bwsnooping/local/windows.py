@@ -80,7 +80,9 @@ def _rows_up_to(distance: FloatArray, count: int) -> int:
     return int(distance.searchsorted(distance[count - 1], "right"))
 
 
-def small_sample_factor(windows: Windows, estimator: int, spec: Specification) -> FloatArray | float:
+def small_sample_factor(
+    windows: Windows, estimator: int, spec: Specification
+) -> FloatArray | float:
     """What hc1 and cr1 multiply this side's variance by."""
     n, k = windows.size, spec.order + estimator + 1
     if spec.vce == "hc1":

@@ -1,0 +1,326 @@
+"""Regression discontinuity estimates at every bandwidth, with a band valid over all of them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bwsnooping import arguments
+from bwsnooping._typing import Alternative, Column, FloatArray, Frame
+from bwsnooping.band import Band
+from bwsnooping.columns import Sample, collect, split_columns
+from bwsnooping.designs.assemble import Calibration, asymptotic_calibration, design_calibration
+from bwsnooping.designs.rd_bias import with_rule_of_thumb
+from bwsnooping.designs.rd_diagnostics import diagnose
+from bwsnooping.designs.rd_estimator import RdEstimator
+from bwsnooping.designs.rd_options import RdOptions, checked_options, describe, settings
+from bwsnooping.designs.rd_range import IkReference, default_ranges
+from bwsnooping.errors import InputError, SmoothnessWarning, warn
+from bwsnooping.kernels import KernelLike
+from bwsnooping.local import JumpFit, JumpPath, Sides, SortedRows, arrange
+from bwsnooping.threads import map_threads, threads_for
+
+
+def rd_band(
+    y: Column,
+    x: Column,
+    *,
+    data: Frame = None,
+    cutoff: Any = 0.0,
+    h_range: tuple[float, float] | None = None,
+    n_grid: int = 100,
+    bandwidths: Sequence[float] | FloatArray | None = None,
+    kernel: KernelLike = "triangular",
+    order: int = 1,
+    deriv: int = 0,
+    treatment: Column = None,
+    covariates: Any = None,
+    weights: Column = None,
+    cluster: Column = None,
+    vce: str | None = None,
+    neighbors: int = 3,
+    rho: float | None = None,
+    left_ratio: float = 1.0,
+    smoothness: float | tuple[float, float] | str | None = None,
+    smoothness_class: str = "holder",
+    critical: str = "asymptotic",
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    threads: int | None = None,
+) -> Band:
+    """Fit a regression discontinuity at every bandwidth, with a band adjusted for snooping.
+
+    Parameters
+    ----------
+    y, x : array_like or str
+        The outcome and the running variable, or their names in `data`. Rows with a missing value
+        in any column used are dropped, with a warning.
+    data : DataFrame or dict, optional
+        A pandas or polars table that holds the named columns.
+    cutoff : float or date
+        Rows with ``x >= cutoff`` are the right side. If `x` holds dates, give a date; bandwidths
+        are then in days.
+    h_range : (float, float), optional
+        The smallest and largest bandwidth. It must hold every bandwidth that you looked at. By
+        default it runs from about 50 effective observations to twice the IK bandwidth.
+    n_grid : int
+        The number of log-spaced bandwidths in `h_range`.
+    bandwidths : array_like, optional
+        The bandwidths themselves, in place of `h_range`.
+    kernel : str or callable
+        A kernel's name, or a function on [-1, 1].
+    order : int
+        The order of the local polynomial.
+    deriv : int
+        The derivative whose jump is estimated: 1 for a kink.
+    treatment : array_like or str, optional
+        The treatment received, for a fuzzy design.
+    covariates : table, array_like or list of str, optional
+        Categorical ones are expanded. Collinear ones are dropped and named in a warning.
+    weights : array_like or str, optional
+        Non-negative weights that multiply the kernel's.
+    cluster : array_like or str, optional
+        Cluster labels of any type.
+    vce : {"nn", "hc0", "hc1", "hc2", "hc3", "cr1"}, optional
+        The variance estimator: by default "nn", or "cr1" with `cluster`.
+    neighbors : int
+        The number of neighbours for "nn".
+    rho : float, optional
+        Correct the bias with a pilot fit at bandwidth ``h / rho`` [2]_. The estimate and its
+        standard error are then the corrected and the robust one.
+    left_ratio : float
+        The left bandwidth over the right. The table lists the right one.
+    smoothness : float, (float, float) or "rot", optional
+        A bound on the absolute second derivative, which widens the band by the worst-case bias. A
+        fuzzy design takes one for the outcome and one for the treatment; "rot" asks for a rule
+        of thumb.
+    smoothness_class : {"holder", "taylor"}
+        Whether the bound holds everywhere, or only for expansions about the cutoff.
+    critical : {"asymptotic", "design"}
+        Theorem 3.1 of [1]_, valid over the whole range; or the value from the estimated covariance
+        on the grid, which also holds with clusters or a discrete running variable.
+    alpha : float
+        One minus the confidence level.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" gives lower bounds, and "less" upper bounds.
+    threads : int, optional
+        By default all cores, within OMP_NUM_THREADS and threadpoolctl's limits. The result does
+        not depend on it.
+
+    Returns
+    -------
+    Band
+
+    References
+    ----------
+    .. [1] Armstrong and Kolesár (2018), "A Simple Adjustment for Bandwidth Snooping", Section 4.1.
+    .. [2] Calonico, Cattaneo and Titiunik (2014), "Robust Nonparametric Confidence Intervals for
+       Regression-Discontinuity Designs".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bwsnooping import rd_band
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.uniform(-1, 1, 5000)
+    >>> y = x + (x >= 0) + rng.normal(0, 0.5, 5000)
+    >>> band = rd_band(y, x, h_range=(0.05, 1))
+    >>> round(band.critical_value, 2)
+    2.52
+    >>> bool((band.table.uniform_lower > 0).all())
+    True
+    """
+    options = checked_options(
+        fuzzy=treatment is not None,
+        clustered=cluster is not None,
+        h_range=h_range,
+        n_grid=n_grid,
+        bandwidths=bandwidths,
+        kernel=kernel,
+        order=order,
+        deriv=deriv,
+        vce=vce,
+        neighbors=neighbors,
+        rho=rho,
+        left_ratio=left_ratio,
+        smoothness=smoothness,
+        smoothness_class=smoothness_class,
+        critical=critical,
+        alpha=alpha,
+        alternative=alternative,
+        threads=threads,
+    )
+    sample = collect(
+        data,
+        {"y": y, "x": x, "treatment": treatment, "weights": weights},
+        covariates=covariates,
+        cluster=cluster,
+        cutoff=arguments.required("cutoff", cutoff),
+        threads=options.threads,
+    )
+    return _bands(sample, ["y"], options)[0]
+
+
+def rd_bands(
+    outcomes: Any,
+    x: Column,
+    *,
+    data: Frame = None,
+    cutoff: Any = 0.0,
+    treatment: Column = None,
+    covariates: Any = None,
+    weights: Column = None,
+    cluster: Column = None,
+    common_rows: bool = False,
+    **options: Any,
+) -> dict[str, Band]:
+    """Fit many outcomes on one running variable, sorting it once.
+
+    Parameters
+    ----------
+    outcomes : table, dict, matrix or list of str
+        The outcomes, or their names in `data`.
+    common_rows : bool
+        Drop a row from every band if any outcome is missing in it, as `joint_band` needs. By
+        default each band equals that of `rd_band`, and an outcome with gaps is sorted on its own.
+    x, data, cutoff, treatment, covariates, weights, cluster, **options
+        As in `rd_band`.
+
+    Returns
+    -------
+    dict of str to Band
+        Each band is valid for its own outcome. `joint_band` makes them valid together.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bwsnooping import rd_bands
+    >>> rng = np.random.default_rng(0)
+    >>> x, wage, hours = rng.normal(size=(3, 2000))
+    >>> list(rd_bands({"wage": wage, "hours": hours}, x, h_range=(0.2, 1)))
+    ['wage', 'hours']
+    """
+    known = inspect.signature(rd_band).parameters if options else {}
+    for name in options.keys() - known.keys() | options.keys() & {"y"}:
+        raise TypeError(f"rd_bands() has no argument {name!r}.{arguments.suggestion(name, known)}")
+    checked = checked_options(fuzzy=treatment is not None, clustered=cluster is not None, **options)
+    columns = split_columns("outcomes", outcomes, data)
+    if not columns:
+        raise InputError("outcomes is empty. Give at least one column.")
+
+    def sample_of(names: list[str], keep_gaps: bool) -> Sample:
+        keyed = {_key(name): columns[name] for name in names}
+        return collect(
+            data,
+            {**keyed, "x": x, "treatment": treatment, "weights": weights},
+            covariates=covariates,
+            cluster=cluster,
+            cutoff=arguments.required("cutoff", cutoff),
+            threads=checked.threads,
+            labels={_key(name): name for name in names},
+            keep_gaps=keyed if keep_gaps else (),
+        )
+
+    shared = sample_of(list(columns), not common_rows)
+    complete = [key for key in map(_key, columns) if key not in shared.incomplete]
+    bands = dict(zip(complete, _bands(shared, complete, checked) if complete else [], strict=True))
+    return {
+        name: bands.get(_key(name)) or _bands(sample_of([name], False), [_key(name)], checked)[0]
+        for name in columns
+    }
+
+
+def _key(name: str) -> str:
+    return f"outcomes[{name!r}]"
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    estimator: RdEstimator
+    fit: JumpFit
+    path: JumpPath
+
+
+def _bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[Band]:
+    spec = options.spec
+    if options.grid is not None:
+        grids = [(options.grid, "as given")] * len(outcomes)
+    else:
+        ranges = default_ranges(sample, outcomes, spec)
+        grids = [(arguments.log_grid(*ends, options.n_grid), source) for ends, source in ranges]
+    reach = spec.reach(max(float(grid[-1]) for grid, _ in grids))
+    threads = threads_for(sample.n_obs, options.threads)
+    x, weights = sample["x"], sample.get("weights")
+    others = [*([sample["treatment"]] if spec.fuzzy else []), *sample.covariates.values()]
+
+    def fitted(place: int, sides: Sides, threads: int | None) -> _Fitted:
+        bound = options.smoothness
+        if bound is not None and not bound.bounds:
+            bound = with_rule_of_thumb(bound, sample, outcomes[place])
+        estimator = RdEstimator(sides, spec, bound, options.threads, sample.rows_key)
+        fit = estimator.fit(grids[place][0], threads)
+        return _Fitted(estimator, fit, fit.path())
+
+    if len(outcomes) == 1:
+        columns = [sample[outcomes[0]], *others]
+        sides = arrange(x, sample.cutoff, reach, columns, weights, sample.cluster, threads)
+        fits = [fitted(0, sides, threads)]
+    else:
+        rows = SortedRows(x, sample.cutoff, reach, weights, sample.cluster, threads)
+        fits = map_threads(
+            lambda place: fitted(place, rows.sides([sample[outcomes[place]], *others]), 1),
+            range(len(outcomes)),
+            threads,
+        )
+    return [
+        _band(sample, outcome, options, fit, source, len(outcomes) > 1)
+        for outcome, fit, (_, source) in zip(outcomes, fits, grids, strict=True)
+    ]
+
+
+def _band(
+    sample: Sample, outcome: str, options: RdOptions, fitted: _Fitted, source: str, several: bool
+) -> Band:
+    estimator, grid = fitted.estimator, fitted.fit.bandwidths
+    asymptotic = options.critical == "asymptotic"
+    findings = list(diagnose(sample, outcome, fitted.fit, fitted.path, asymptotic))
+    notes = list(sample.notes)
+    if options.smoothness is not None and not options.smoothness.bounds:
+        rule = f"The smoothness bound {estimator.smoothness} is a rule of thumb"
+        findings.append((f"{rule}, from a global quartic on each side.", SmoothnessWarning))
+    elif options.smoothness is not None:
+        notes.append(f"The second derivative is taken to be at most {estimator.smoothness}.")
+    if asymptotic and sample.cluster is not None and len(grid) > 1:
+        notes.append(
+            "The asymptotic critical value assumes independent rows. With clusters, "
+            'critical="design" (--critical design) is the safer choice.'
+        )
+    calibration = _calibrate(estimator, grid, options)
+    for message, category in findings:
+        warn(f"{sample.labels[outcome]}: {message}" if several else message, category)
+        notes.append(message)
+    return Band(
+        path=estimator.as_estimate_path(fitted.fit, fitted.path),
+        estimator=estimator,
+        **vars(calibration),
+        alpha=options.alpha,
+        alternative=options.alternative,
+        description=describe(sample, outcome, options, source),
+        settings=settings(sample, outcome, options, grid, estimator.smoothness),
+        n_obs=sample.n_obs,
+        n_dropped=sample.n_dropped,
+        notes=tuple(notes),
+        find_reference=IkReference.of(sample, outcome, options.spec.kernel),
+    )
+
+
+def _calibrate(estimator: RdEstimator, grid: FloatArray, options: RdOptions) -> Calibration:
+    spec, level = options.spec, (options.alpha, options.alternative)
+    ratio = float(grid[-1]) / float(grid[0])
+    if options.critical == "design":
+        return design_calibration(estimator.covariance(grid), ratio, *level)
+    return asymptotic_calibration(
+        ratio, spec.kernel, *level, order=spec.order, deriv=spec.deriv, rho=spec.rho
+    )
