@@ -68,6 +68,10 @@ class SmoothnessWarning(BwsnoopingWarning):
     """The smoothness bound is a rule of thumb, or the data reject it."""
 
 
+class LeverageWarning(BwsnoopingWarning):
+    """A few rows carry so much weight that the estimate may be far from normal."""
+
+
 class UndercoverageWarning(BwsnoopingWarning):
     """A critical value kept for compatibility with R is known to be too small."""
 
