@@ -6,6 +6,9 @@ MAX_GRID = 100_000
 MAX_COVARIANCE_GRID = 2_000
 """Estimates in one covariance matrix: `critical="design"`, joint bands, finite sets."""
 
+MAX_SMOOTHNESS_GRID = 2_000
+"""Smoothness bounds in one sensitivity analysis."""
+
 MAX_ORDER = 8
 """Order of a local polynomial."""
 
