@@ -1,0 +1,141 @@
+"""rd_honest: one interval for the effect at the cutoff, valid under a bound on curvature."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bwsnooping import arguments
+from bwsnooping._typing import Alternative, Column, Frame
+from bwsnooping.errors import InputError
+from bwsnooping.honest.analysis import Analysis
+from bwsnooping.honest.result import HonestInterval
+from bwsnooping.honest.study import prepare
+from bwsnooping.kernels import KernelLike
+
+
+def rd_honest(
+    y: Column,
+    x: Column,
+    *,
+    data: Frame = None,
+    cutoff: Any = 0.0,
+    smoothness: float | Sequence[float] | None = None,
+    smoothness_class: str = "holder",
+    kernel: KernelLike = "triangular",
+    criterion: str = "mse",
+    bandwidth: float | None = None,
+    treatment: Column = None,
+    weights: Column = None,
+    cluster: Column = None,
+    vce: str | None = None,
+    neighbors: int = 3,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    power: float = 0.8,
+    effect_guess: float = 0.0,
+) -> HonestInterval:
+    """A confidence interval for the RD effect that allows for the estimate's worst-case bias.
+
+    The interval is estimate +/- cv se, where cv is the 1 - alpha quantile of
+    ``|N(max_bias / se, 1)|``. A one-sided limit is estimate -/+ (max_bias + z se).
+
+    Parameters
+    ----------
+    y, x : array_like or str
+        The outcome and the running variable, or their names in `data`.
+    data : DataFrame, optional
+    cutoff : float or date
+        Rows with ``x >= cutoff`` are on the right.
+    smoothness : float or pair of floats, optional
+        M, a bound on the second derivative of the conditional mean on each side. A fuzzy design
+        takes a pair, for the outcome and the treatment. By default, and with a warning, the
+        largest second derivative of a quartic fitted to each side [2]_.
+    smoothness_class : {"holder", "taylor"}
+        Hölder bounds the second derivative everywhere. Taylor only keeps the mean within
+        ``M (x - cutoff)^2 / 2`` of its tangent at the cutoff, and gives longer intervals.
+    kernel : {"triangular", "uniform", "epanechnikov", "optimal"} or callable
+        Of the local linear fit. "optimal" is the best of all linear estimators for the Taylor
+        class (Appendix E.2 of the supplement to [1]_).
+    criterion : {"mse", "length", "one-sided"}
+        What the bandwidth or weights minimise: worst-case mean squared error, the two-sided
+        interval's length, or the `power` quantile of a one-sided interval's excess length.
+        RDHonest's "MSE", "FLCI" and "OCI" mean the same.
+    bandwidth : float, optional
+        Use this one and skip the search.
+    treatment : array_like or str, optional
+        Makes the design fuzzy.
+    weights, cluster : array_like or str, optional
+    vce : {"nn", "hc0", "hc1", "hc2", "hc3", "cr0", "cr1"}, optional
+        "nn" by default, and "cr0" with `cluster`. "nn" takes a weight as the number of
+        observations that a row averages; for sampling weights, use "hc3".
+    neighbors : int
+        For "nn".
+    alpha : float
+    alternative : {"two-sided", "greater", "less"}
+        "greater" gives a lower limit alone.
+    power : float
+        For ``criterion="one-sided"``.
+    effect_guess : float
+        The effect for which a fuzzy design's bandwidth is optimal.
+
+    Returns
+    -------
+    HonestInterval
+        With `estimate`, `se`, `max_bias`, `lower`, `upper`, `p_value`, `bandwidth`, `smoothness`,
+        `table` and `summary()`.
+
+    References
+    ----------
+    .. [1] Armstrong and Kolesár (2018), Optimal inference in a class of regression models.
+    .. [2] Armstrong and Kolesár (2020), Simple and honest confidence intervals in nonparametric
+       regression.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bwsnooping import rd_honest
+    >>> rng = np.random.default_rng(1)
+    >>> x = rng.uniform(-1, 1, 2000)
+    >>> y = (x >= 0) + x * abs(x) + rng.normal(0, 0.3, 2000)
+    >>> fit = rd_honest(y, x, smoothness=2)
+    >>> fit.lower < 1 < fit.upper
+    True
+    """
+    given = _given_bounds(smoothness, fuzzy=treatment is not None)
+    study = prepare(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors)
+    analysis = Analysis(
+        study,
+        smoothness_class=smoothness_class,
+        kernel=kernel,
+        criterion=criterion,
+        bandwidth=bandwidth,
+        alpha=alpha,
+        alternative=alternative,
+        power=power,
+        effect_guess=effect_guess,
+    )
+    bounds = given or [analysis.rule_of_thumb(c) for c in ("y", "treatment")[: 1 + study.fuzzy]]
+    result, doubts = analysis.interval(*bounds)
+    if given is None:
+        shown = ", ".join(f"{bound:.4g}" for bound in bounds)
+        analysis.announce_rule_of_thumb("smoothness", f"({shown})" if study.fuzzy else shown)
+    study.warn_of(doubts)
+    setting = given if given is None or study.fuzzy else given[0]
+    settings = analysis.settings("rd_honest", smoothness=setting)
+    return replace(result, settings=settings, notes=tuple(study.notes))
+
+
+def _given_bounds(smoothness: Any, fuzzy: bool) -> list[float] | None:
+    if smoothness is None:
+        return None
+    if not fuzzy:
+        return [arguments.number("smoothness", smoothness, 0)]
+    pair = smoothness.tolist() if isinstance(smoothness, np.ndarray) else smoothness
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise InputError(
+            "With treatment, smoothness must be a pair: bounds on the second derivative of the "
+            f"outcome's mean and of the treatment's; got {smoothness!r}."
+        )
+    return [arguments.number("smoothness", bound, 0) for bound in pair]

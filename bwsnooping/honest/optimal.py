@@ -1,0 +1,149 @@
+"""The finite-sample optimal linear estimator under the Taylor class.
+
+This is Appendix E.2 of the supplement to Armstrong and Kolesár (2018), in Lagrangian form. Each
+side's weights minimise variance / 2 + penalty * sum |w| d^2 among those that reproduce a line.
+That gives w = precision * soft_threshold(level + slope d, penalty d^2). The sides share one
+penalty: the rate at which the criterion trades bias for variance.
+"""
+
+import math
+
+import numpy as np
+
+from bwsnooping._typing import FloatArray
+from bwsnooping.errors import InputError
+from bwsnooping.honest.folded import Criterion
+from bwsnooping.honest.linear import LinearEstimator, fit_side, make_term
+from bwsnooping.honest.pilot import Noise
+from bwsnooping.honest.study import SIDE_NAMES, Study, covering_distance
+from bwsnooping.local import Side, Sides
+
+_NEWTON_STEPS = 200
+_SOLVED = 1e-11
+# Strides that grow by 1, in the logarithm of the penalty, before the search settles for its last.
+_WIDEST_SEARCH = 12
+# Past this, relative to the nearest rows, the weights no longer change but their digits cancel.
+_LARGEST_PENALTY = 1e6
+
+
+class _SideWeights:
+    """Solves one side for any penalty, starting from its last solution. Distances are in units."""
+
+    def __init__(self, side: Side, variance: float, unit: float, n_rows: int) -> None:
+        self.distance = side.distance / unit
+        weights = np.ones(len(side.distance)) if side.weights is None else side.weights
+        self.precision = weights / variance
+        reach = covering_distance(side, 2, n_rows)
+        self.fewest = int(side.distance.searchsorted(reach, "right"))
+        near = slice(0, max(self.fewest, int(self.distance.searchsorted(1.0))))
+        self.typical_level = float(1 / self.precision[near].sum())
+        self._line = np.array([self.typical_level, 0.0])
+        self._curvature = self._products(near, self.precision[near])
+        total = self.precision[: self.fewest].sum()
+        self.largest_penalty = _LARGEST_PENALTY / total / (reach / unit) ** 2
+
+    def _products(self, rows: slice, precision: FloatArray) -> FloatArray:
+        weighted = precision * self.distance[rows]
+        first = weighted.sum()
+        return np.array([[precision.sum(), first], [first, weighted @ self.distance[rows]]])
+
+    def _weights(self, line: FloatArray, penalty: float) -> FloatArray:
+        level, slope = np.abs(line)
+        end = len(self.distance)
+        if penalty:
+            reach = (slope + math.sqrt(slope * slope + 4 * penalty * level)) / (2 * penalty)
+            end = int(self.distance.searchsorted(reach, "right"))
+        distance = self.distance[:end]
+        values = line[0] + line[1] * distance
+        excess = np.maximum(np.abs(values) - penalty * distance * distance, 0)
+        return self.precision[:end] * np.copysign(excess, values)
+
+    def _imbalance(self, weights: FloatArray) -> FloatArray:
+        """The gradient of the convex dual problem: zero when the weights reproduce a line."""
+        return np.array([weights.sum() - 1, weights @ self.distance[: len(weights)]])
+
+    def solve(self, penalty: float) -> FloatArray:
+        """The weights of the leading rows, by Newton's method."""
+        for _ in range(_NEWTON_STEPS):
+            weights = self._weights(self._line, penalty)
+            gradient, rows = self._imbalance(weights), slice(0, len(weights))
+            if np.abs(gradient).max() < _SOLVED:
+                break
+            # The ridge gives a direction even while fewer than two values of x have weight.
+            hessian = self._products(rows, self.precision[rows] * (weights != 0))
+            step = -np.linalg.lstsq(hessian + 1e-12 * self._curvature, gradient)[0]
+            step *= self._step_length(step, float(gradient @ step), penalty)
+            self._line = self._line + step
+            if np.abs(step).max() <= 1e-14 * np.abs(self._line).max():
+                break
+        return self._weights(self._line, penalty)
+
+    def _step_length(self, step: FloatArray, descent: float, penalty: float) -> float:
+        """1 unless that passes the minimum along the step by far; else close to that minimum."""
+        low, high, length = 0.0, 1.0, 1.0
+        for _ in range(60):
+            slope = self._imbalance(self._weights(self._line + length * step, penalty)) @ step
+            if abs(slope) <= -descent / 10 or (slope < 0 and length == 1):
+                break
+            low, high = (length, high) if slope < 0 else (low, length)
+            length = (low + high) / 2
+        return length
+
+
+def optimal_estimator(
+    study: Study, sides: Sides, noise: Noise, bound: float, criterion: Criterion, start: float
+) -> LinearEstimator:
+    """The best linear estimator for independent rows. `start` is a good local linear bandwidth."""
+    solvers = [
+        _SideWeights(side, variance, start, study.fewest_rows)
+        for side, variance in zip(sides, noise.variances, strict=True)
+    ]
+    curvature = bound * start * start / 2 / (noise.scale or 1.0)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            penalty = _best_penalty(solvers, curvature, criterion) if curvature else 0.0
+            solutions = [solver.solve(penalty) for solver in solvers]
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise InputError(
+            "kernel='optimal' overflows with this smoothness and these data. Rescale them, or use "
+            "kernel='triangular'."
+        ) from None
+    terms = []
+    for side, name, sign, solver, weights in zip(
+        sides, SIDE_NAMES, (-1, 1), solvers, solutions, strict=True
+    ):
+        size = max(int(np.flatnonzero(weights).max(initial=0)) + 1, solver.fewest)
+        weights = np.pad(weights[:size], (0, max(size - len(weights), 0)))
+        fit = fit_side(side, solver.precision[:size], 1, name)
+        # The bias bound needs weights that reproduce a line exactly, whatever the solver left.
+        weights += fit.estimator_weights() - fit.weights * (fit.design @ (weights @ fit.design))
+        terms.append(make_term(study, side, sign * weights, fit))
+    return LinearEstimator(study, terms, (-1, 1))
+
+
+def _best_penalty(solvers: list[_SideWeights], curvature: float, criterion: Criterion) -> float:
+    from scipy.optimize import brentq
+
+    def wanted(penalty: float) -> float:
+        bias = variance = 0.0
+        for solver in solvers:
+            weights = solver.solve(penalty)
+            bias += np.abs(weights) @ solver.distance[: len(weights)] ** 2
+            variance += weights**2 @ (1 / solver.precision[: len(weights)])
+        return curvature * criterion.price(curvature * bias, math.sqrt(variance))
+
+    def surplus(logarithm: float) -> float:
+        return logarithm - math.log(max(wanted(math.exp(logarithm)), 1e-300))
+
+    # Weights that end near one unit have a penalty of about their level.
+    here = math.log(10 * max(solver.typical_level for solver in solvers))
+    top = math.log(max(solver.largest_penalty for solver in solvers))
+    direction = -math.copysign(1, surplus(here))
+    for stride in range(1, _WIDEST_SEARCH):
+        there = min(here + direction * stride, top)
+        if direction * surplus(there) >= 0:
+            return math.exp(brentq(surplus, here, there, xtol=1e-9))
+        if there == top:
+            break
+        here = there
+    return math.exp(there)

@@ -1,0 +1,220 @@
+"""smoothness_sensitivity: the bias-aware interval at every smoothness bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bwsnooping import arguments
+from bwsnooping._typing import Alternative, Column, Frame
+from bwsnooping.errors import InputError
+from bwsnooping.honest.analysis import Analysis
+from bwsnooping.honest.breakdown import Breakdown
+from bwsnooping.honest.result import CLASS_NAMES, Result, describe_estimator
+from bwsnooping.honest.study import prepare
+from bwsnooping.kernels import KernelLike
+from bwsnooping.limits import MAX_SMOOTHNESS_GRID
+from bwsnooping.report import words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROWS_IN_SUMMARY = 8
+# The default range runs from a twentieth of the landmarks to three times them.
+_MARGINS = (1 / 20, 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SmoothnessSensitivity(Result):
+    """Bias-aware intervals over a range of smoothness bounds M."""
+
+    table: pd.DataFrame
+    """A row for each M, ascending: smoothness, the columns of rd_honest's table, significant."""
+    breakdown: float
+    """The smallest M at which the interval holds `null`; 0 if it does so without any bias."""
+    rule_of_thumb: float | None
+    """None if x has too few distinct values for it."""
+
+    def _sections(self) -> list[str]:
+        given, show = self.settings, words.to_precision_of(self.table["se"])
+        level, null = words.level(given["alpha"]), words.short(given["null"])
+        picked = np.unique(np.linspace(0, len(self.table) - 1, _ROWS_IN_SUMMARY).round())
+        columns = self.table[["smoothness", "bandwidth", "estimate", "lower", "upper"]]
+        rows = [
+            [words.short(bound), words.short(h), show(estimate), words.interval(low, high, show)]
+            for bound, h, estimate, low, high in columns.to_numpy()[picked.astype(int)]
+        ]
+        lines = [self._data_line(), ("Estimator", describe_estimator(given))]
+        if self.rule_of_thumb is not None:
+            lines.append(("Rule of thumb", f"M = {words.short(self.rule_of_thumb)}"))
+        verdict = f"The {level} interval holds {null} even at M = 0."
+        if self.breakdown:
+            verdict = f"The {level} interval excludes {null} until M = {self.breakdown:.4g}."
+        return [
+            f"Sensitivity to the smoothness M ({CLASS_NAMES[given['smoothness_class']]})",
+            words.labelled(lines),
+            words.aligned(["M", "bandwidth", "estimate", f"{level} interval"], rows),
+            verdict,
+        ]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The estimate and interval against M, marking where significance is lost."""
+        from bwsnooping import plotting
+
+        ax, given = plotting.axes(ax), self.settings
+        bounds, estimate, *ends = self.table[["smoothness", "estimate", "lower", "upper"]].T.values
+        closed = [end for end in ends if np.isfinite(end).all()]
+        ax.plot(bounds, estimate, label="Estimate", **plotting.ESTIMATE)
+        for place, end in enumerate(closed):
+            label = None if place else f"Bias-aware {words.level(given['alpha'])}"
+            ax.plot(bounds, end, label=label and plotting.plain(label), **plotting.UNIFORM)
+        ax.axhline(given["null"], **plotting.ZERO)
+        for name, bound, style in (
+            ("Significance lost", self.breakdown, plotting.REFERENCE),
+            ("Rule of thumb", self.rule_of_thumb, plotting.POINTWISE),
+        ):
+            if bound and bounds[0] <= bound <= bounds[-1]:
+                ax.axvline(bound, label=f"{name}, M = {words.short(bound, 3)}", **style)
+        bottom, top = ax.get_ylim()
+        top += 0.15 * (top - bottom)
+        ax.fill_between(bounds, *np.clip(ends, bottom, top), **plotting.SHADE)
+        ax.set(ylim=(bottom, top), xlim=(bounds[0], bounds[-1]))
+        if bounds[0] > 0:
+            plotting.log_axis(ax)
+        ax.set_xlabel("Smoothness bound M")
+        ax.set_ylabel(plotting.plain(f"Effect on {given['y']}"), wrap=True)
+        ax.legend(fontsize="small", loc="upper left", edgecolor="none", framealpha=0.9)
+        return ax
+
+
+def smoothness_sensitivity(
+    y: Column,
+    x: Column,
+    *,
+    data: Frame = None,
+    cutoff: Any = 0.0,
+    smoothness_range: tuple[float, float] | None = None,
+    n_grid: int = 50,
+    null: float = 0.0,
+    smoothness_class: str = "holder",
+    kernel: KernelLike = "triangular",
+    criterion: str = "mse",
+    bandwidth: float | None = None,
+    treatment: Column = None,
+    treatment_smoothness: float | None = None,
+    weights: Column = None,
+    cluster: Column = None,
+    vce: str | None = None,
+    neighbors: int = 3,
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    power: float = 0.8,
+    effect_guess: float = 0.0,
+) -> SmoothnessSensitivity:
+    """`rd_honest` over a range of smoothness bounds, and the bound at which significance is lost.
+
+    Each M gets its own optimal bandwidth unless `bandwidth` is given. Each interval is valid for
+    its own M; a reader picks the M they believe, not the interval they like.
+
+    Parameters
+    ----------
+    y, x
+        As for `rd_honest`, like every argument not listed here.
+    smoothness_range : (float, float), optional
+        The least and greatest M: log-spaced, or evenly if the least is 0. By default the range
+        takes in the rule of thumb and the breakdown value.
+    n_grid : int
+        How many values of M.
+    null : float
+        The effect whose exclusion counts as significance.
+    treatment_smoothness : float, optional
+        In a fuzzy design, the treatment's bound, which stays fixed while the outcome's varies.
+        By default, and with a warning, the rule of thumb.
+
+    Returns
+    -------
+    SmoothnessSensitivity
+        With `table`, `breakdown`, `rule_of_thumb`, `summary()` and `plot()`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bwsnooping import smoothness_sensitivity
+    >>> rng = np.random.default_rng(1)
+    >>> x = rng.uniform(-1, 1, 2000)
+    >>> y = 0.3 * (x >= 0) + rng.normal(0, 0.3, 2000)
+    >>> smoothness_sensitivity(y, x, bandwidth=0.5).breakdown > 2
+    True
+    """
+    n_grid = arguments.integer("n_grid", n_grid, 2, MAX_SMOOTHNESS_GRID)
+    null, span = arguments.number("null", null, -1e100, 1e100), _given_range(smoothness_range)
+    if treatment_smoothness is not None:
+        if treatment is None:
+            raise InputError("treatment_smoothness needs treatment. Give it, or leave both out.")
+        treatment_smoothness = arguments.number("treatment_smoothness", treatment_smoothness, 0)
+    study = prepare(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors)
+    analysis = Analysis(
+        study,
+        smoothness_class=smoothness_class,
+        kernel=kernel,
+        criterion=criterion,
+        bandwidth=bandwidth,
+        alpha=alpha,
+        alternative=alternative,
+        power=power,
+        effect_guess=effect_guess,
+    )
+    settings = analysis.settings(
+        "smoothness_sensitivity",
+        smoothness_range=span and list(span),
+        n_grid=n_grid,
+        null=null,
+        treatment_smoothness=treatment_smoothness,
+    )
+    if study.fuzzy and treatment_smoothness is None:
+        treatment_smoothness = analysis.rule_of_thumb("treatment")
+        analysis.announce_rule_of_thumb("treatment_smoothness", f"{treatment_smoothness:.4g}")
+    try:
+        thumb = analysis.rule_of_thumb("y")
+    except InputError:
+        thumb = None
+
+    search = Breakdown(analysis, treatment_smoothness, null)
+    if span is None:
+        landmarks = [m for m in (search.locate(), thumb) if m and m > search.negligible]
+        landmarks = landmarks or [100 * search.negligible]
+        span = min(landmarks) * _MARGINS[0], max(landmarks) * _MARGINS[1]
+    grid = (np.geomspace if span[0] else np.linspace)(*span, n_grid).tolist()
+    table = pd.DataFrame([search.row(bound) for bound in grid])
+    breakdown = search.locate()
+    regained = table["smoothness"][table["significant"] & (table["smoothness"] > breakdown)]
+    if len(regained):
+        study.notes.append(
+            f"As the bandwidth narrows the estimate moves, and the interval excludes {null:g} at "
+            f"some larger M, between {regained.min():.4g} and {regained.max():.4g}."
+        )
+    study.warn_of(search.doubts(grid))
+    return SmoothnessSensitivity(
+        table=table,
+        breakdown=breakdown,
+        rule_of_thumb=thumb,
+        settings=settings,
+        n_obs=study.sample.n_obs,
+        notes=tuple(study.notes),
+    )
+
+
+def _given_range(smoothness_range: Any) -> tuple[float, float] | None:
+    if smoothness_range is None:
+        return None
+    low, high = arguments.interval("smoothness_range", smoothness_range)
+    if not 0 <= low < high < math.inf:
+        raise InputError(
+            f"smoothness_range must rise from 0 or above; got ({low:g}, {high:g}). "
+            "For one bound, use rd_honest."
+        )
+    return low, high
