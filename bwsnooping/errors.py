@@ -60,6 +60,10 @@ class OverlapWarning(BwsnoopingWarning):
     """Propensity scores are at or near 0 or 1."""
 
 
+class SelectorWarning(BwsnoopingWarning):
+    """A bandwidth selector met a limit of the data or of its search, or has no pilot bandwidth."""
+
+
 class OffGridWarning(BwsnoopingWarning):
     """A critical value for a grid was applied to a bandwidth that is not on it."""
 

@@ -21,6 +21,12 @@ MAX_COVARIATES = 500
 MAX_DRAWS = 10_000_000
 """Draws in one simulation or bootstrap."""
 
+MAX_BINS = 100_000
+"""Bins on one side of an RD plot."""
+
+MAX_HELD_OUT_FITS = 100_000_000_000
+"""Rows times bandwidths in one cross-validation."""
+
 MAX_THREADS = 256
 """Threads in one call."""
 
