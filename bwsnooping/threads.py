@@ -23,12 +23,16 @@ def thread_count(threads: int | None = None) -> int:
     """`threads` if given; else the usable cores, capped by OMP_NUM_THREADS and threadpoolctl."""
     if threads is not None:
         return arguments.integer("threads", threads, 1, limits.MAX_THREADS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    caps = [cores or 1, *(pool.num_threads for pool in _native_pools())]
+    caps = [usable_cores(), *(pool.num_threads for pool in _native_pools())]
     outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if outermost.isdecimal():
         caps.append(int(outermost))
     return min((cap for cap in caps if cap), default=1)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def threads_for(n_rows: int, threads: int | None) -> int:
@@ -63,6 +67,7 @@ def map_threads(
     failures: list[BaseException] = []
 
     def work() -> None:
+        _worker.failures = failures
         try:
             for position in pending:
                 if failures:
@@ -71,11 +76,8 @@ def map_threads(
         except BaseException as failure:
             failures.append(failure)
 
-    def assist() -> None:
-        _worker.failures = failures
-        work()
-
-    workers = [threading.Thread(target=assist) for _ in range(min(threads, len(items)) - 1)]
+    outer = getattr(_worker, "failures", None)
+    workers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
     try:
         for worker in workers:
             worker.start()
@@ -84,6 +86,8 @@ def map_threads(
             worker.join()
     except BaseException as interrupt:
         failures.append(interrupt)
+    finally:
+        _worker.failures = outer
     if failures:
         raise failures[0]
     return results

@@ -52,7 +52,8 @@ def _where(bandwidths: FloatArray, affected: BoolArray) -> str:
     chosen = bandwidths[affected]
     if len(chosen) == 1:
         return f"at bandwidth {chosen[0]:.6g}"
-    return f"at {len(chosen):,} of {len(bandwidths):,} bandwidths ({chosen[0]:.6g} to {chosen[-1]:.6g})"
+    span = f"{chosen[0]:.6g} to {chosen[-1]:.6g}"
+    return f"at {len(chosen):,} of {len(bandwidths):,} bandwidths ({span})"
 
 
 def _sparse(sample: Sample, fit: JumpFit, fitted: BoolArray) -> str:

@@ -60,10 +60,11 @@ def check_cutoff(sample: Sample) -> None:
     x, cutoff = sample["x"], sample.cutoff
     low, high = x.min(), x.max()
     if not low < cutoff <= high:
+        empty = "below" if cutoff <= low else "above"
         days = " days from it" if isinstance(sample.cutoff_setting, str) else ""
         raise InputError(
-            f"cutoff={sample.cutoff_setting} leaves no rows {'below' if cutoff <= low else 'above'} "
-            f"it: {sample.labels['x']} runs from {low:.10g} to {high:.10g}{days}. "
+            f"cutoff={sample.cutoff_setting} leaves no rows {empty} it: "
+            f"{sample.labels['x']} runs from {low:.10g} to {high:.10g}{days}. "
             "Give a cutoff inside the data."
         )
 

@@ -1,6 +1,6 @@
 """Local polynomial paths and their variances, over the compiled core. Input is already valid."""
 
-from bwsnooping.local.covariance import covariance
+from bwsnooping.local.covariance import ScoreSource, covariance, score_products
 from bwsnooping.local.jump import JumpFit, JumpPath, jump_path
 from bwsnooping.local.polynomial import (
     PolynomialFit,
@@ -16,6 +16,7 @@ __all__ = [
     "JumpFit",
     "JumpPath",
     "PolynomialFit",
+    "ScoreSource",
     "Side",
     "Sides",
     "SingularFit",
@@ -26,4 +27,5 @@ __all__ = [
     "jump_path",
     "neighbor_residuals",
     "polynomial_fit",
+    "score_products",
 ]

@@ -1,6 +1,8 @@
 """The covariance between estimates on the same rows, from their scores, a block at a time."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -30,11 +32,8 @@ def covariance(fits: Sequence[JumpFit], threads: int = 1) -> FloatArray:
     with np.errstate(all="ignore"):
         for side in (0, 1):
             widest = max((fit.sides[side] for fit in fits), key=lambda rows: len(rows.distance))
-            scores = _Scores(batches, side)
-            if widest.cluster is None:
-                products = _row_products(scores, threads)
-            else:
-                products = _cluster_products(scores, widest.cluster)
+            sources = [_BatchSide(batch, side) for batch in batches]
+            products = score_products(sources, widest.cluster, threads)
             scale = np.concatenate([batch.score_scale(side) for batch in batches])
             total = total + products * np.outer(scale, scale)
     kept = np.concatenate([b.accurate & np.isfinite(b.estimates[0]) for b in batches])
@@ -43,16 +42,48 @@ def covariance(fits: Sequence[JumpFit], threads: int = 1) -> FloatArray:
     return result
 
 
-class _Scores:
-    """One side's scores for all batches, stacked."""
+class ScoreSource(Protocol):
+    """Estimates on one side's sorted rows, and each row's score in them."""
 
-    def __init__(self, batches: list[Batch], side: int) -> None:
-        self._batches, self._side = batches, side
-        self._sizes = np.concatenate([batch.windows[side].size for batch in batches])
+    @property
+    def sizes(self) -> IntArray:
+        """Ascending: how many leading rows each estimate uses."""
+
+    def scores(self, start: int, out: FloatArray) -> None:
+        """Fill `out` with scores from row `start` on, for as many of the last estimates as fit."""
+
+
+def score_products(
+    sources: Sequence[ScoreSource], cluster: IntArray | None, threads: int = 1
+) -> FloatArray:
+    """Summed products of scores, or of their cluster totals, between all sources' estimates."""
+    scores = _Scores(sources)
+    return _row_products(scores, threads) if cluster is None else _cluster_products(scores, cluster)
+
+
+@dataclass(frozen=True)
+class _BatchSide:
+    batch: Batch
+    side: int
+
+    @property
+    def sizes(self) -> IntArray:
+        return self.batch.windows[self.side].size
+
+    def scores(self, start: int, out: FloatArray) -> None:
+        self.batch.scores(self.side, start, out)
+
+
+class _Scores:
+    """Several sources' scores, stacked."""
+
+    def __init__(self, sources: Sequence[ScoreSource]) -> None:
+        self._sources = sources
+        self._sizes = np.concatenate([source.sizes for source in sources])
         self.n_estimates, self.n_rows = len(self._sizes), int(self._sizes.max())
-        for batch in batches:
+        for source in sources:
             # Neighbour residuals are worked out on first use, which must not happen in a race.
-            batch.scores(side, 0, np.empty((0, 0)))
+            source.scores(0, np.empty((0, 0)))
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, IntArray, FloatArray]]:
         """Blocks of rows, the estimates whose windows reach them, and those estimates' scores."""
@@ -63,9 +94,9 @@ class _Scores:
             active = (self._sizes > first).nonzero()[0]
             block = buffer[: len(active) * (rows.stop - first)].reshape(len(active), -1)
             filled = 0
-            for batch in self._batches:
-                count = np.count_nonzero(batch.windows[self._side].size > first)
-                batch.scores(self._side, first, block[filled : filled + count])
+            for source in self._sources:
+                count = int(np.count_nonzero(source.sizes > first))
+                source.scores(first, block[filled : filled + count])
                 filled += count
             yield rows, active, block
 

@@ -1,4 +1,4 @@
-"""The jump at the cutoff and its standard error at every bandwidth: sharp or fuzzy, any variance."""
+"""The jump at the cutoff and its standard error at every bandwidth, for every RD design."""
 
 from __future__ import annotations
 

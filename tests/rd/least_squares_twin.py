@@ -1,4 +1,4 @@
-"""An RD fit at one bandwidth by plain weighted least squares. It shares no code with the package."""
+"""An RD fit at one bandwidth by plain weighted least squares. It shares no code with bwsnooping."""
 
 import math
 from types import SimpleNamespace

@@ -1,0 +1,86 @@
+"""Against R's rdrobust as recorded, and the paper's applications."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import bwsnooping as bws
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bwsnooping.errors.MassPointsWarning",
+    "ignore::bwsnooping.errors.WeakFirstStageWarning",
+)
+HEAD_START = {"y": "mortHS", "x": "povrate"}
+CASES = {
+    "lee08": ({"y": "voteshare", "x": "margin"}, 120),
+    "lee08_kink": ({"y": "voteshare", "x": "margin", "deriv": 1}, 120),
+    "rcp_fuzzy": ({"y": "log_cn", "x": "elig_year", "treatment": "retired"}, 120),
+    "headst_covariates": ({**HEAD_START, "covariates": ["urban", "black"]}, 120),
+    "headst_weights": ({**HEAD_START, "weights": "pop"}, 120),
+    "headst_cluster": ({**HEAD_START, "cluster": "statefp"}, 24),
+}
+
+
+def case_data(case, dataset):
+    data = dataset(case.split("_")[0])
+    if case.startswith("rcp"):
+        return data.assign(log_cn=np.log(data.cn))
+    if case.startswith("headst"):
+        return data.dropna(subset=["mortHS", "povrate", "urban", "black", "pop", "statefp"])
+    return data
+
+
+def test_the_cases_cover_every_recorded_row(reference):
+    counts = reference("rdrobust.csv").case.value_counts().to_dict()
+    assert counts == {case: count for case, (_, count) in CASES.items()}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_recorded_rdrobust_rows(case, reference, dataset):
+    data, recorded = case_data(case, dataset), reference("rdrobust.csv").query("case == @case")
+    tolerance = 1e-8 if case == "lee08" else 1e-7
+    for (kernel, order, vce, rho), rows in recorded.groupby(["kernel", "p", "vce", "rho"]):
+        rows = rows.sort_values("h")
+        options = {"data": data, "bandwidths": rows.h, "kernel": kernel, "order": order, "vce": vce}
+        table = bws.rd_band(**CASES[case][0], **options, rho=rho).table
+        found = table[["conventional_estimate", "conventional_se", "estimate", "se"]]
+        assert_allclose(found, rows[["estimate", "se", "estimate_bc", "se_robust"]], rtol=tolerance)
+        assert_array_equal(table[["n_left", "n_right"]], rows[["n_left", "n_right"]])
+        if rho == 1:
+            table = bws.rd_band(**CASES[case][0], **options).table
+            assert_allclose(table[["estimate", "se"]], rows[["estimate", "se"]], rtol=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("name", "y", "x", "bandwidth", "linear", "quadratic"),
+    [
+        ("lee08", "voteshare", "margin", 29.3869, (7.9921, 0.7940), (6.6809, 1.1166)),
+        ("progresa", "conspcfood_t2", "index", 1.4379, (38.9707, 16.4465), (53.6779, 25.0472)),
+        ("progresa", "conspcnonfood_t2", "index", 1.0863, (27.6814, 13.2886), (41.8885, 19.0801)),
+    ],
+)
+def test_the_papers_applications(name, y, x, bandwidth, linear, quadratic, dataset):
+    for order, expected in ((1, linear), (2, quadratic)):
+        band = bws.rd_band(y, x, data=dataset(name), order=order)
+        row = band.at(band.reference.bandwidth)
+        assert_allclose([row.bandwidth, row.estimate, row.se], [bandwidth, *expected], atol=5e-5)
+
+
+def test_the_papers_band_on_lee(dataset):
+    linear, quadratic = (
+        bws.rd_band("voteshare", "margin", data=dataset("lee08"), h_range=(2, 40), order=order)
+        for order in (1, 2)
+    )
+    assert_allclose([linear.critical_value, quadratic.critical_value], [2.52, 2.56], atol=0.01)
+    row = quadratic.at(quadratic.reference.bandwidth)
+    assert_allclose([row.uniform_lower, row.uniform_upper], [3.82, 9.54], atol=0.01)
+
+
+def test_default_range_follows_section_4_1_3(dataset):
+    lee = dataset("lee08")
+    band = bws.rd_band("voteshare", "margin", data=lee)
+    low, high = band.h_range
+    weights = np.maximum(1 - np.abs(lee.margin) / low, 0)
+    assert 45 < weights.sum() ** 2 / (weights**2).sum() < 65
+    assert high == pytest.approx(2 * 29.3869, abs=1e-4)
+    assert "twice the IK bandwidth" in " ".join(band.summary().split())
