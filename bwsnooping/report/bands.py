@@ -1,11 +1,14 @@
-"""The document of a band."""
+"""The documents of one band and of several."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from bwsnooping.report import hypotheses, rows, summary
-from bwsnooping.report.document import Document
+import pandas as pd
+
+from bwsnooping.report import hypotheses, rows, summary, words
+from bwsnooping.report.document import Cells, Document
 
 if TYPE_CHECKING:
     from bwsnooping.band import Band
@@ -26,6 +29,40 @@ def band_document(band: Band, h: Any = None, *, p_values: bool = False) -> Docum
         cells=lambda: summary.cells(band, chosen, p_values=p_values),
         comments=lambda: band_comments(band),
         draw=band.plot,
+    )
+
+
+def bands_document(bands: Mapping[str, Band], h: Any = None, *, p_values: bool = False) -> Document:
+    """Every format of several bands, with their names in the column `specification`."""
+    parts = {name: band_document(band, h, p_values=p_values) for name, band in bands.items()}
+    tables = pd.concat({name: part.table for name, part in parts.items()}, names=["specification"])
+
+    def cells() -> Cells:
+        lines = []
+        for name, part in parts.items():
+            assert part.cells is not None
+            header, body = part.cells()
+            lines += [
+                {"specification": name, **dict(zip(header, row, strict=True))} for row in body
+            ]
+        header = list(dict.fromkeys(name for line in lines for name in line))
+        return header, [[line.get(name, "") for name in header] for line in lines]
+
+    def draw() -> Any:
+        from bwsnooping import plotting
+
+        return plotting.plot_bands(bands)
+
+    return Document(
+        table=tables.reset_index(level=0),
+        settings={name: band.settings for name, band in bands.items()},
+        text=lambda: "\n".join(
+            f"[{words.printable(name)}]\n{part.render('text')}" for name, part in parts.items()
+        ),
+        results=lambda: {"bands": {name: part.results() for name, part in parts.items()}},
+        cells=cells,
+        comments=lambda: [line for part in parts.values() for line in part.comments()],
+        draw=draw,
     )
 
 

@@ -27,6 +27,8 @@ class Document:
     table: Any
     """A DataFrame, or a dict of equally long columns."""
     settings: Mapping[str, Any] = field(default_factory=dict)
+    command: list[str] | None = None
+    """The command line that reruns it."""
     text: Callable[[], str] | None = None
     """By default, the table."""
     results: Callable[[], Mapping[str, Any]] = dict
@@ -93,6 +95,7 @@ class Document:
         content = {
             "package": "bwsnooping",
             "version": __version__,
+            **({"command": self.command} if self.command else {}),
             "settings": self.settings,
             **self.results(),
             "table": [dict(zip(names, row, strict=True)) for row in rows],

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bwsnooping import limits
-from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping._typing import Alternative, FloatArray, IntArray
 from bwsnooping.errors import InputError, OffGridWarning, SparseWindowWarning, warn
 
 if TYPE_CHECKING:
@@ -52,31 +52,31 @@ def band_limits(band: Band, path: EstimatePath) -> FloatArray:
 
 
 def table(band: Band, path: EstimatePath) -> pd.DataFrame:
-    """The band's table for a path. It shares no memory with either."""
-    n_leading, n_rows = len(LEADING_COLUMNS), len(path.bandwidth)
-    leading = np.empty((n_leading, n_rows))
+    """The band's table for a path. It shares no values with either."""
+    leading = np.empty((len(LEADING_COLUMNS), len(path.bandwidth)))
     leading[0], leading[1], leading[2] = path.bandwidth, path.estimate, path.se
     leading[3:] = band_limits(band, path)
     further = path.columns if path.max_bias is None else {**path.columns, "max_bias": path.max_bias}
-    names = (*LEADING_COLUMNS, *further)
-    by_type: dict[Any, list[int]] = {}
     values = list(further.values())
-    for place, column in enumerate(values):
-        by_type.setdefault(column.dtype, []).append(place)
-    if _from_blocks is None or any(dtype.kind not in "fib" for dtype in by_type):
+    names, groups = _layout(tuple(further), tuple([column.dtype.char for column in values]))
+    if _from_blocks is None or groups is None:
         return pd.DataFrame(dict(zip(names, [*leading, *values], strict=True)))
     # The usual constructor takes ten times as long, which is most of a small band's whole cost.
-    blocks = [(leading, np.arange(n_leading))]
-    for places in by_type.values():
-        block = np.array([values[place] for place in places])
-        blocks.append((block, np.array([n_leading + place for place in places])))
-    index = pd.RangeIndex.from_range(range(n_rows))
-    return _from_blocks(blocks, index, _column_index(names).copy(deep=True))
+    blocks = [(leading, np.arange(len(leading)))]
+    blocks += [(np.array([values[i] for i in group]), places.copy()) for group, places in groups]
+    return _from_blocks(blocks, pd.RangeIndex.from_range(range(len(path.bandwidth))), names[:])
 
 
 @functools.lru_cache(maxsize=64)
-def _column_index(names: tuple[str, ...]) -> pd.Index[str]:
-    return pd.Index(names)
+def _layout(
+    further: tuple[str, ...], types: tuple[str, ...]
+) -> tuple[pd.Index[str], list[tuple[list[int], IntArray]] | None]:
+    """All names; and for each type, its columns' places among the further ones and among all."""
+    names = pd.Index([*LEADING_COLUMNS, *further])
+    if any(np.dtype(code).kind not in "fib" for code in types):
+        return names, None
+    groups = [[i for i, code in enumerate(types) if code == own] for own in dict.fromkeys(types)]
+    return names, [(group, np.array(group) + len(LEADING_COLUMNS)) for group in groups]
 
 
 def at(band: Band, h: Any) -> pd.Series[float] | pd.DataFrame:

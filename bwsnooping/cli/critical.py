@@ -1,0 +1,129 @@
+"""Commands that need no data: cv, adjust and breakdown."""
+
+import dataclasses
+import math
+from typing import Any
+
+import click
+
+import bwsnooping as bws
+from bwsnooping.cli import options
+from bwsnooping.cli.options import command, option
+from bwsnooping.cli.output import Output, writes
+from bwsnooping.report import words
+from bwsnooping.report.document import Document
+
+_process = options.together(
+    options.kernel,
+    options.order,
+    options.deriv,
+    options.rho,
+    option(
+        "--boundary/--interior",
+        default=True,
+        help="Whether the point is at a boundary, as in regression discontinuity.",
+    ),
+    option(
+        "--distance",
+        type=float,
+        help="For a point near a boundary: its distance from it, over the smallest bandwidth.",
+    ),
+    options.level,
+)
+_published = options.together(
+    option("--estimate", type=float, required=True, help="The reported estimate."),
+    option("--se", type=float, required=True, help="Its standard error."),
+)
+
+
+@command()
+@click.argument("ratios", nargs=-1, type=float, metavar="[RATIO]...")
+@options.listed("--ratio", metavar="R,R,...", help="Another way to give ratios.")
+@options.listed(
+    "--bandwidths", metavar="H,H,...", help="A finite set, fixed in advance, in place of a ratio."
+)
+@option("--coverage", is_flag=True, help="Also give the coverage of the unadjusted band.")
+@option("--cv", type=float, help="Also give the coverage of a band with this critical value.")
+@_process
+@writes()
+def cv(
+    output: Output,
+    ratios: tuple[float, ...],
+    ratio: list[float] | None,
+    bandwidths: list[float] | None,
+    coverage: bool,
+    cv: float | None,
+    **process: Any,
+) -> None:
+    """The critical value for a search over bandwidths.
+
+    RATIO is the largest bandwidth that was tried over the smallest.
+    """
+    asked, coverage = [*ratios, *(ratio or ())], coverage or cv is not None
+    if bool(asked) == bool(bandwidths):
+        raise click.UsageError("Give either a RATIO, as in 'bwsnooping cv 20', or --bandwidths.")
+    if bandwidths and coverage:
+        raise click.UsageError("--coverage and --cv need a RATIO in place of --bandwidths.")
+    if bandwidths:
+        settings = {"function": "finite_critical_value", "bandwidths": bandwidths, **process}
+        value = bws.finite_critical_value(bandwidths, **process)
+        table = {"ratio": [max(bandwidths) / min(bandwidths)], "critical_value": [value]}
+    else:
+        settings = {"function": "critical_value", "ratio": asked, **process}
+        table = {"ratio": asked, "critical_value": bws.critical_value(asked, **process)}
+    if coverage:
+        table["coverage"] = bws.coverage(asked, cv=cv, **process)
+    output.write(Document(table=table, settings=settings))
+
+
+@command()
+@_published
+@option("--ratio", type=float, required=True, help="The largest bandwidth tried over the smallest.")
+@_process
+@writes()
+def adjust(output: Output, **given: Any) -> None:
+    """Adjust a published estimate for snooping."""
+    found = bws.adjust(**given)
+    show = words.to_precision_of([found.se])
+    text = words.labelled(
+        [
+            ("Estimate (se)", f"{show(found.estimate)} ({show(found.se)})"),
+            ("Critical value", f"{found.critical_value:.3f} for a ratio of {found.ratio:g}"),
+            (
+                f"Adjusted {words.level(found.alpha)} interval",
+                words.interval(found.lower, found.upper, show),
+            ),
+            ("Adjusted test of no effect", words.p_value(found.p_value)),
+        ]
+    )
+    table = {name: [value] for name, value in dataclasses.asdict(found).items()}
+    output.write(Document(table=table, settings={"function": "adjust", **given}, text=lambda: text))
+
+
+@command()
+@_published
+@_process
+@writes()
+def breakdown(output: Output, **given: Any) -> None:
+    """The largest search that a published finding survives."""
+    ratio = bws.breakdown_ratio(**given)
+    if math.isnan(ratio):
+        verdict = "is not significant even without adjustment"
+    elif math.isinf(ratio):
+        verdict = "stays significant at every ratio of bandwidths up to a million"
+    else:
+        verdict = f"stays significant up to a ratio of {words.short(ratio)} between bandwidths"
+    output.write(
+        Document(
+            table={
+                "estimate": [given["estimate"]],
+                "se": [given["se"]],
+                "breakdown_ratio": [ratio],
+            },
+            settings={"function": "breakdown_ratio", **given},
+            text=lambda: f"At alpha {given['alpha']:g}, the estimate {verdict}.",
+        )
+    )
+
+
+COMMANDS = [cv, adjust, breakdown]

@@ -1,0 +1,107 @@
+"""Bias-aware inference: honest, sensitivity, smoothness-bound and max-smoothness."""
+
+from typing import Any
+
+import click
+
+import bwsnooping as bws
+from bwsnooping.cli import options
+from bwsnooping.cli.options import command, option
+from bwsnooping.cli.output import Output, writes
+from bwsnooping.cli.source import Source, reads_data
+
+_design = options.together(
+    reads_data,
+    options.y,
+    options.x,
+    options.cutoff,
+    options.weights,
+    options.cluster,
+    options.smoothness_class,
+    options.variance,
+)
+_interval = options.together(
+    options.fuzzy,
+    option(
+        "--kernel",
+        default="triangular",
+        metavar="NAME",
+        help="A kernel's name, or optimal for the finite-sample optimal estimator.",
+    ),
+    option("--bandwidth", type=float, help="By default, the one that is best for --criterion."),
+    option(
+        "--criterion",
+        type=click.Choice(["mse", "length", "one-sided"]),
+        default="mse",
+        help="What the bandwidth minimises.",
+    ),
+    option(
+        "--power", default=0.8, help="The quantile of excess length, for --criterion one-sided."
+    ),
+    option(
+        "--effect-guess", default=0.0, help="A guess at a fuzzy effect, for choosing the bandwidth."
+    ),
+    options.level,
+)
+
+
+@command()
+@options.smoothness("A bound on |f''|. By default, a rule of thumb.")
+@_design
+@_interval
+@writes()
+def honest(source: Source, output: Output, **given: Any) -> None:
+    """An interval that allows for the worst-case bias."""
+    data = source.load(given, "y", "x")
+    result = bws.rd_honest(data=data, **given)
+    output.write_result(result, result.settings, "notes")
+
+
+@command()
+@option(
+    "--smoothness-range",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="The bounds on |f''| to try.",
+)
+@option("--n-grid", default=50, help="The number of bounds in the range.")
+@option("--null", default=0.0, help="The value against which significance is judged.")
+@option("--treatment-smoothness", type=float, help="The treatment's bound, in a fuzzy design.")
+@_design
+@_interval
+@writes(plot=True)
+def sensitivity(source: Source, output: Output, **given: Any) -> None:
+    """The honest interval against the smoothness bound."""
+    data = source.load(given, "y", "x")
+    result = bws.smoothness_sensitivity(data=data, **given)
+    output.write_result(result, result.settings, "breakdown", "notes")
+
+
+@command("smoothness-bound")
+@option("--group-size", default=200, help="Rows in each of the groups that are compared.")
+@_design
+@options.alpha
+@writes()
+def smoothness_bound(source: Source, output: Output, **given: Any) -> None:
+    """A lower bound on the smoothness constant."""
+    data = source.load(given, "y", "x")
+    result = bws.smoothness_bound(data=data, **given)
+    output.write_result(result, result.settings, "estimate", "lower", "notes")
+
+
+@command("max-smoothness")
+@option("--bandwidth", type=float, help="By default, the IK bandwidth.")
+@option("--coverage", default=0.9, help="The coverage that the interval must keep.")
+@option("--rho", default=1.0, help="The bias correction's pilot bandwidth is h / rho.")
+@options.kernel
+@_design
+@options.level
+@writes()
+def max_smoothness(source: Source, output: Output, **given: Any) -> None:
+    """The most curvature that the usual intervals can bear."""
+    data = source.load(given, "y", "x")
+    result = bws.max_smoothness(data=data, **given)
+    output.write_result(result, result.settings, "conventional", "bias_corrected", "notes")
+
+
+COMMANDS = [honest, sensitivity, smoothness_bound, max_smoothness]

@@ -1,0 +1,163 @@
+"""Options that several commands share. Each is named as the library's argument is."""
+
+import csv
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from bwsnooping.cli.program import Command, Option
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+option: Callable[..., Decorator] = functools.partial(click.option, cls=Option)
+command: Callable[..., Callable[[Callable[..., Any]], Command]] = functools.partial(
+    click.command, cls=Command
+)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """One decorator that adds several options, in this order."""
+    return lambda function: functools.reduce(lambda f, add: add(f), reversed(decorators), function)
+
+
+def column(name: str, help: str, **settings: Any) -> Decorator:
+    """An option that names a column."""
+    return option(f"--{name}", metavar="COLUMN", help=help, section="Data", **settings)
+
+
+def listed(*names: str, of: click.ParamType = click.FLOAT, **settings: Any) -> Decorator:
+    """An option that takes values between commas, and may be repeated. It is None if not given."""
+
+    def split(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+        lines = [text.replace("\n", ",").replace("\r", ",") for text in given]
+        items = [item.strip() for line in csv.reader(lines, skipinitialspace=True) for item in line]
+        if given and not any(items):
+            raise click.BadParameter("give at least one value.")
+        return [of.convert(item, param, ctx) for item in items if item] or None
+
+    return option(*names, multiple=True, callback=split, **settings)
+
+
+def number_or_text(text: Any) -> Any:
+    """A float where the text is one. The library checks the rest, such as dates."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _open_ends(_: click.Context, __: click.Parameter, ends: Any) -> Any:
+    return ends and tuple(None if end in (-math.inf, math.inf) else end for end in ends)
+
+
+y = column("y", "The outcome.")
+x = column("x", "The running variable.")
+fuzzy = column("treatment", "The treatment received, for a fuzzy design.")
+weights = column("weights", "Non-negative weights.")
+cluster = column("cluster", "Cluster labels.")
+covariates = listed(
+    "--covariates",
+    of=click.STRING,
+    metavar="A,B,...",
+    help="Covariates. Text columns become dummies.",
+    section="Data",
+)
+cutoff = option(
+    "--cutoff",
+    type=number_or_text,
+    default="0",
+    metavar="NUMBER|DATE",
+    help="Rows with x >= cutoff are the right side. With a date (2020-01-31), bandwidths are days.",
+    section="Data",
+)
+support = option(
+    "--support",
+    type=(number_or_text, number_or_text),
+    callback=_open_ends,
+    metavar="LOW HIGH",
+    help="The ends of the variable's support; -inf or inf for none. By default, from the data.",
+)
+
+
+def grid(
+    n_grid: int = 100, h_range: tuple[float, float] | None = None, of: str = "bandwidth"
+) -> Decorator:
+    """The range, and the values within it."""
+    return together(
+        option(
+            "--h-range",
+            type=(float, float),
+            default=h_range,
+            metavar="LOW HIGH",
+            help=f"The smallest and largest {of}. It must hold every one that you looked at.",
+        ),
+        option("--n-grid", default=n_grid, help="The number of values in the range."),
+        listed(
+            "--bandwidths", metavar="H,H,...", help="The values themselves, in place of a range."
+        ),
+    )
+
+
+KERNEL_HELP = "uniform, triangular, epanechnikov, biweight, triweight or cosine."
+kernel = option("--kernel", default="triangular", metavar="NAME", help=KERNEL_HELP)
+order = option("--order", default=1, help="The order of the local polynomial.")
+deriv = option("--deriv", default=0, help="The derivative to estimate; 1 for a slope or a kink.")
+rho = option("--rho", type=float, help="Robust bias correction, with pilot bandwidth h / rho.")
+neighbors = option("--neighbors", default=3, help="The number of neighbours for --vce nn.")
+variance = together(
+    option(
+        "--vce",
+        metavar="NAME",
+        help="The variance estimator: nn (the default), hc0 to hc3, or cluster-robust.",
+    ),
+    neighbors,
+)
+smoothness_class = option(
+    "--smoothness-class",
+    type=click.Choice(["holder", "taylor"]),
+    default="holder",
+    help="Whether the bound holds everywhere, or for expansions about the cutoff.",
+)
+
+
+def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    bounds = tuple(map(number_or_text, text.split(",")))
+    return bounds[0] if len(bounds) == 1 else bounds
+
+
+def smoothness(help: str) -> Decorator:
+    """A bound on the second derivative; two for a fuzzy design."""
+    help += " A fuzzy design takes two, for outcome and treatment."
+    return option("--smoothness", callback=_bounds, metavar="M[,M]", help=help)
+
+
+critical = option(
+    "--critical",
+    type=click.Choice(["asymptotic", "design"]),
+    default="asymptotic",
+    help="A critical value for the whole range, or from the estimated covariance on the grid.",
+)
+alpha = option("--alpha", default=0.05, help="One minus the confidence level.")
+level = together(
+    alpha,
+    option(
+        "--alternative",
+        type=click.Choice(["two-sided", "greater", "less"]),
+        default="two-sided",
+        help="greater gives lower bounds, and less gives upper bounds.",
+    ),
+)
+random = together(
+    option("--seed", default=0, help="Results depend on this, and not on the number of workers."),
+    option("--n-jobs", type=int, help="Worker processes; -1 for every core."),
+)
+
+
+def was_given(name: str) -> bool:
+    """Whether the user typed this option, as opposed to taking its default."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is click.core.ParameterSource.COMMANDLINE

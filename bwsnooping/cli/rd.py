@@ -1,0 +1,96 @@
+"""Regression discontinuity commands: the band, the bandwidth and the binned plot."""
+
+import itertools
+from typing import Any
+
+import click
+
+import bwsnooping as bws
+from bwsnooping.cli import options
+from bwsnooping.cli.options import command, option
+from bwsnooping.cli.output import Output, band_rows, writes
+from bwsnooping.cli.source import Source, reads_data
+
+
+@command()
+@reads_data
+@options.column("y", "The outcome. Repeat it for a joint band.", multiple=True)
+@options.x
+@options.cutoff
+@options.fuzzy
+@options.covariates
+@options.weights
+@options.cluster
+@options.grid()
+@options.listed(
+    "--kernel",
+    of=click.STRING,
+    default=["triangular"],
+    metavar="NAME,...",
+    help=options.KERNEL_HELP,
+)
+@options.listed(
+    "--order",
+    of=click.INT,
+    default=["1"],
+    metavar="P,...",
+    help="The order of the local polynomial.",
+)
+@options.deriv
+@options.variance
+@options.rho
+@option("--left-ratio", default=1.0, help="The left bandwidth over the right.")
+@options.smoothness(
+    "A bound on |f''|, or rot for a rule of thumb: widens the band by the worst bias."
+)
+@options.smoothness_class
+@options.critical
+@options.level
+@option(
+    "--separate", is_flag=True, help="Give several specifications their own bands, not a joint one."
+)
+@option("--threads", type=int, help="By default every core. Results do not depend on it.")
+@writes(plot=True)
+@band_rows
+def rd(
+    source: Source, output: Output, h: Any, p_values: bool, separate: bool, **given: Any
+) -> None:
+    """A regression discontinuity at every bandwidth.
+
+    FILE is CSV, TSV, Stata, R, Parquet or Excel; - reads standard input. Without --h-range, the
+    range runs from about 50 effective observations to twice the IK bandwidth.
+
+    Several outcomes, kernels or orders give one joint band over all their combinations.
+    """
+    data = source.load(given, "y", "x")
+    outcomes = [given["y"]] if isinstance(given["y"], str) else given["y"]
+    lists = {"y": outcomes, "kernel": given["kernel"], "order": given["order"]}
+    lists = {name: list(dict.fromkeys(values)) for name, values in lists.items()}
+    if all(len(values) == 1 for values in lists.values()):
+        band = bws.rd_band(data=data, **given | {name: only for name, (only,) in lists.items()})
+    else:
+        shared = {name: value for name, value in given.items() if name not in lists}
+        band = _several_bands(lists, separate, {"data": data, **shared})
+    output.write_band(band, h, p_values)
+
+
+def _several_bands(lists: dict[str, list[Any]], separate: bool, shared: dict[str, Any]) -> Any:
+    if not separate:
+        if options.was_given("critical") and shared["critical"] != "design":
+            raise click.UsageError("A joint band needs --critical design; or add --separate.")
+        shared["critical"] = "design"
+    fits = {
+        (kernel, order): bws.rd_bands(
+            lists["y"], kernel=kernel, order=order, common_rows=not separate, **shared
+        )
+        for kernel, order in itertools.product(lists["kernel"], lists["order"])
+    }
+    bands = {}
+    for outcome, kernel, order in itertools.product(*lists.values()):
+        parts = {"y": outcome, "kernel": kernel, "order": f"order {order}"}
+        name = ", ".join(part for key, part in parts.items() if len(lists[key]) > 1)
+        bands[name] = fits[kernel, order][outcome]
+    return bands if separate else bws.joint_band(bands).bands
+
+
+COMMANDS = [rd]

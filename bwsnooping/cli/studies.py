@@ -1,0 +1,96 @@
+"""Simulations, the replication of the paper, and the list of data sets."""
+
+from typing import Any
+
+import click
+
+import bwsnooping as bws
+from bwsnooping.cli import options
+from bwsnooping.cli.options import command, option
+from bwsnooping.cli.output import Output, writes
+from bwsnooping.report import words
+from bwsnooping.report.document import Document
+
+
+@command()
+@click.argument("process", default="snooping-1")
+@option("--n", type=int, help="Rows in each sample. By default, as in the process's paper.")
+@option("--draws", default=1000, help="The number of samples.")
+@option("--h-range", type=(float, float), metavar="LOW HIGH", help="A fixed range of bandwidths.")
+@option(
+    "--ik-range",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="The range in multiples of each sample's IK bandwidth. With neither range, 0.5 2.",
+)
+@option("--n-grid", default=100, help="The number of bandwidths in the range.")
+@options.kernel
+@options.order
+@option("--vce", default="nn", metavar="NAME", help="The variance estimator: nn, or hc0 to hc3.")
+@options.neighbors
+@options.rho
+@option(
+    "--target",
+    type=click.Choice(["smoothed", "effect"]),
+    default="smoothed",
+    help="What must be covered: theta(h) or theta(0).",
+)
+@option("--cv", type=float, help="A critical value to use in place of ours.")
+@options.level
+@options.random
+@writes()
+def simulate(output: Output, **given: Any) -> None:
+    """The coverage of pointwise, naive and adjusted bands.
+
+    PROCESS is snooping-1 (the default) or snooping-2, robust-1 to robust-3, or optimal-1 to
+    optimal-4.
+    """
+    settings = {"function": "simulate_coverage", **given}
+    fields = ("description", "draws", "critical_value", "pointwise", "notes")
+    output.write_result(bws.simulate_coverage(**given), settings, *fields)
+
+
+@command()
+@click.argument("folder", default="replication", type=click.Path(file_okay=False))
+@options.listed(
+    "--only", of=click.STRING, metavar="ITEM,...", help="Some items, such as table-1,figure-3."
+)
+@option("--draws", default=10_000, help="Samples for Tables S4 and S5.")
+@option(
+    "--download/--no-download", default=True, help="Whether to fetch data sets that are absent."
+)
+@option(
+    "--figure-format",
+    type=click.Choice(["pdf", "png", "svg"]),
+    default="pdf",
+    help="Of the figures.",
+)
+@options.random
+def replicate(**given: Any) -> None:
+    """The tables and figures of Armstrong and Kolesar (2018).
+
+    They are written to FOLDER, by default ./replication.
+    """
+    from bwsnooping import replication
+
+    Output("text", None, None).write(
+        Document(table={}, text=replication.replicate(**given).summary)
+    )
+
+
+@command()
+@writes()
+def datasets(output: Output) -> None:
+    """The data sets that --dataset takes, and whom to cite."""
+    known = bws.datasets.DATASETS.values()
+    fields = ("name", "title", "credit", "y", "x", "treatment")
+    table = {field: [getattr(dataset, field) for dataset in known] for field in fields}
+
+    def described(dataset: Any) -> tuple[str, str]:
+        usual = [f"--{role} {name}" for role in fields[3:] if (name := getattr(dataset, role))]
+        return dataset.name, f"{dataset.title}. {dataset.credit}. Columns: {' '.join(usual)}"
+
+    output.write(Document(table=table, text=lambda: words.labelled(map(described, known))))
+
+
+COMMANDS = [simulate, replicate, datasets]
