@@ -1,0 +1,167 @@
+"""A conditional mean or its derivative at a point, at every bandwidth (Section S2.1)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bwsnooping import arguments, limits
+from bwsnooping._typing import Column, Frame
+from bwsnooping.band import Band, Description
+from bwsnooping.columns import collect
+from bwsnooping.designs import support as supports
+from bwsnooping.designs.finishing import Inference, Notes, grid_settings
+from bwsnooping.designs.mean_estimator import MeanEstimator
+from bwsnooping.designs.rd_options import checked_variance, method_in_words
+from bwsnooping.errors import MassPointsWarning
+from bwsnooping.kernels import KernelLike, get_kernel
+from bwsnooping.local import Specification
+from bwsnooping.local.windows import find_windows
+
+_ROWS_PER_COEFFICIENT = 25
+
+
+def mean_band(
+    y: Column,
+    x: Column,
+    *,
+    at: Any,
+    data: Frame = None,
+    h_range: tuple[float, float] | None = None,
+    n_grid: int = 100,
+    bandwidths: Any = None,
+    support: tuple[float | None, float | None] | None = None,
+    kernel: KernelLike = "triangular",
+    order: int = 1,
+    deriv: int = 0,
+    weights: Column = None,
+    cluster: Column = None,
+    vce: str | None = None,
+    neighbors: int = 3,
+    critical: str = "asymptotic",
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+) -> Band:
+    """Local polynomial estimates of E[y | x = at] or a derivative, with a uniform band.
+
+    The critical value is the one for the interior, for a boundary, or for a point near one,
+    according to where `at` lies in the support of `x`.
+
+    Parameters
+    ----------
+    y, x : array_like or str
+        The outcome and the regressor, or their names in `data`. `x` may hold dates, and
+        bandwidths are then in days.
+    at : float or date
+        The point.
+    data : DataFrame or mapping, optional
+    h_range : (float, float), optional
+        The smallest and largest bandwidth. By default, those whose windows hold the nearest
+        ``n**0.8 / 4`` rows (at least 25 for each coefficient) and ``2 * n**0.8`` rows.
+    n_grid : int
+        The number of log-spaced bandwidths.
+    bandwidths : array_like, optional
+        The bandwidths themselves, in place of `h_range`.
+    support : (float or None, float or None), optional
+        The ends of the support of `x`, with None for no end; for dates, in days from `at`.
+        By default, the range of the data.
+    kernel : {"triangular", "uniform", "epanechnikov"} or callable
+    order, deriv : int
+        The polynomial's order, and the derivative to estimate.
+    weights, cluster : array_like or str, optional
+    vce : {"nn", "hc0", "hc1", "hc2", "hc3", "cr1"}, optional
+        By default "nn", or "cr1" with `cluster`.
+    neighbors : int
+        For "nn". They are sought within the window, on both sides of `at`, ties included.
+    critical : {"asymptotic", "design"}
+        "design" uses the covariance of these estimates, and holds on the grid only.
+    alpha : float
+    alternative : {"two-sided", "greater", "less"}
+
+    Returns
+    -------
+    Band
+        Its table also counts the rows below the point (n_left) and from it on (n_right).
+
+    References
+    ----------
+    Armstrong and Kolesár (2018), Theorem 3.1 and Section S2.1 of the supplement.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bwsnooping as bws
+    >>> x = np.linspace(0, 1, 2001)
+    >>> y = 2 * x + 0.1 * (-1) ** np.arange(2001)
+    >>> band = bws.mean_band(y, x, at=0.5, h_range=(0.05, 0.4))
+    >>> band.ratio, round(float(band.table["estimate"].iloc[-1]), 3)
+    (8.0, 1.0)
+    """
+    arguments.required("at", at)
+    inference = Inference.checked(critical, alpha, alternative)
+    spec = Specification(
+        get_kernel(kernel),
+        *arguments.order_and_deriv(order, deriv),
+        vce=checked_variance(vce, cluster is not None),
+        neighbors=arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS),
+    )
+    grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
+    columns = {"y": y, "x": x, "weights": weights}
+    sample = collect(data, columns, cluster=cluster, cutoff=at, cutoff_name="at")
+    name, row_weights, t = sample.labels["x"], sample.get("weights"), sample["x"] - sample.cutoff
+    counted = slice(None) if row_weights is None else row_weights > 0
+    ends = supports.checked_support(support, sample["x"][counted], name)
+    source = "as given"
+    if grid is None:
+        fewest = _ROWS_PER_COEFFICIENT * (spec.order + 1)
+        grid, source = supports.default_grid(np.abs(t[counted]), fewest, n_grid, name)
+    inference.check_grid(grid)
+    ends = supports.stretched(ends, sample.cutoff, support is not None, grid[-1], name)
+    position = supports.locate(sample.cutoff, ends, grid[0], grid[-1])
+
+    estimator = MeanEstimator.around(t, sample["y"], grid[-1], spec, row_weights, sample.cluster)
+    path, notes, rows = estimator.path(grid), Notes(sample), estimator.rows
+    notes.check_path(
+        path,
+        f"the window holds too few rows or values of {name} for order {spec.order}",
+        "Use larger bandwidths or a lower order.",
+    )
+    if (n_clusters := find_windows(rows.side, grid, spec).n_clusters) is not None:
+        notes.check_clusters(path, n_clusters, "The window")
+    consequence = "Small windows then rest on a few values, and their bias may be large."
+    if note := supports.mass_points_note([rows.side.columns[0, rows.by_value]], name, consequence):
+        notes.warn(note, MassPointsWarning)
+    if inference.critical == "asymptotic":
+        notes.add(*position.notes)
+    calibration = inference.calibrate(
+        lambda: estimator.covariance(grid),
+        float(grid[-1] / grid[0]),
+        spec.kernel,
+        **position.process(spec),
+    )
+
+    point = f"{name} = {supports.point_words(sample.cutoff_setting)}"
+    quantity = supports.derivative_words(spec.deriv, f"mean of {sample.labels['y']}")
+    description = Description(
+        title=f"Conditional mean at {point}, {position.words}",
+        method=method_in_words(spec),
+        effect=f"{quantity[0].upper()}{quantity[1:]} at {point}",
+        target=f"The band covers what each bandwidth estimates: the {quantity} at {point}, plus "
+        "that bandwidth's smoothing bias.",
+        range_source=source,
+        is_effect=spec.deriv > 0,
+    )
+    settings = {
+        "function": "mean_band",
+        **sample.labels,
+        "at": sample.cutoff_setting,
+        **grid_settings(grid, bandwidths),
+        "support": supports.support_setting(support, ends),
+        "kernel": spec.kernel.name,
+        "order": spec.order,
+        "deriv": spec.deriv,
+        "vce": spec.vce,
+        "neighbors": spec.neighbors,
+    }
+    return inference.band(path, estimator, calibration, description, settings, sample, notes)

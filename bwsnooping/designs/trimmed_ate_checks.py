@@ -1,0 +1,80 @@
+"""The warnings that a trimmed path calls for, and its effective ratio."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bwsnooping.designs.finishing import Notes
+from bwsnooping.designs.trimmed_ate_estimator import (
+    MAX_FAILED,
+    MIN_ARM,
+    TrimmedEstimator,
+    TrimmedFit,
+)
+from bwsnooping.errors import OverlapWarning
+
+# Weights are too uneven when an arm is worth fewer rows than both of these allow.
+_FEW_EFFECTIVE_ROWS = 30
+_SMALL_EFFECTIVE_SHARE = 0.25
+_LARGEST_RATIO = 1e6
+
+
+def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: Notes) -> None:
+    """Warn of trimming values with no estimate, and of those with too little overlap."""
+    path, columns = fit.path, fit.path.columns
+    causes = [f"an arm keeps fewer than {MIN_ARM} rows"]
+    if estimator.method == "aipw":
+        causes.append("an arm has no more rows than its regression has coefficients")
+    if estimator.refit:
+        causes.append("the refitted logit separates the arms")
+    if estimator.bootstrap is not None:
+        causes.append(f"over {MAX_FAILED:.0%} of the bootstrap draws fail")
+    notes.check_path(path, ", or ".join(causes), "Trim less, or use fewer covariates.")
+
+    smaller_arm = np.minimum(columns["n_treated"], columns["n_control"])
+    needed = np.minimum(_FEW_EFFECTIVE_ROWS, _SMALL_EFFECTIVE_SHARE * smaller_arm)
+    if (poor := (columns["n_effective"] < needed) & np.isfinite(path.estimate)).any():
+        notes.warn(
+            f"Overlap is too poor at {notes.where(path, poor)}: propensity scores come within "
+            f"{estimator.margin[columns['n_kept'][poor][0] - 1]:.2g} of 0 or 1, and one arm is "
+            f"worth as few as {columns['n_effective'][poor].min():.2g} rows. Estimates and "
+            "standard errors there can both be far off. Start h_range above those values.",
+            OverlapWarning,
+        )
+    if fit.separated_refits:
+        notes.warn(
+            f"At {fit.separated_refits:,} trimming values the refitted logit predicts some rows' "
+            "treatment perfectly (separation). They get weight 1 and have no counterpart in the "
+            "other arm. Merge rare categories, or use refit=False.",
+            OverlapWarning,
+        )
+    if fit.failed_draws:
+        notes.warn(
+            f"Up to {fit.failed_draws:,} bootstrap draws at a trimming value had an empty arm or "
+            "separated arms and were left out, so standard errors may be too small.",
+            OverlapWarning,
+        )
+
+
+def effective_ratio(fit: TrimmedFit, notes: Notes, decides: bool) -> float:
+    """Equation (5), or the implied ratio if that is below 1. `decides`: it sets the band."""
+    usable = np.flatnonzero(fit.path.se > 0)
+    kept = fit.path.columns["n_kept"]
+    if len(usable) < 2 or kept[usable[0]] == kept[usable[-1]]:
+        return 1.0
+    first, last = usable[0], usable[-1]
+    root = float(fit.path.se[first]) / float(fit.path.se[last]) * int(kept[first]) / int(kept[last])
+    ratio = min(root * root, _LARGEST_RATIO)
+    implied = f"{fit.implied_ratio:.3g}, the ratio that the estimates' correlations imply"
+    if ratio < 1:
+        notes.add(
+            f"The effective ratio from the standard errors is {ratio:.3g}, and a ratio cannot be "
+            f"below 1. It is replaced by {implied}."
+        )
+        return fit.implied_ratio
+    if decides and (fit.implied_ratio > 2 * ratio or ratio == _LARGEST_RATIO):
+        notes.add(
+            f"The effective ratio, {ratio:.3g}, may be too low beside {implied}. "
+            "critical='design' does not rely on it."
+        )
+    return ratio
