@@ -1,10 +1,12 @@
 """What a kernel contributes to the bias and variance of a local polynomial at a boundary."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from bwsnooping._typing import FloatArray
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import polynomial_fit
 
@@ -35,13 +37,25 @@ def mse_constant(kernel: Kernel, order: int, deriv: int) -> float:
     return (2 * deriv + 1) * variance / (2 * (order + 1 - deriv) * bias**2)
 
 
-def _integrate(kernel: Kernel, order: int, deriv: int) -> BoundaryConstants:
+def silverman_constant(kernel: Kernel) -> float:
+    """C in the bandwidth C sd n^(-1/5), which is best for estimating a normal density."""
+    u, du = _quadrature(kernel)
+    values = kernel(u)
+    roughness, second_moment = 2 * values**2 @ du, 2 * (values * u**2) @ du
+    return float(8 * math.sqrt(math.pi) * roughness / (3 * second_moment**2)) ** (1 / 5)
+
+
+def _quadrature(kernel: Kernel) -> tuple[FloatArray, FloatArray]:
     panels = 1 if kernel.coefficients is not None and len(kernel.coefficients) < 8 else _PANELS
     nodes, masses = np.polynomial.legendre.leggauss(_NODES_PER_PANEL)
     u = (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() / panels
-    du = np.tile(masses, panels) / (2 * panels)
-    weights = polynomial_fit(u, kernel(u) * du, order).estimator_weights(deriv)
-    weights /= np.prod(np.arange(1.0, deriv + 1))
+    return u, np.tile(masses, panels) / (2 * panels)
+
+
+def _integrate(kernel: Kernel, order: int, deriv: int) -> BoundaryConstants:
+    u, du = _quadrature(kernel)
+    fit = polynomial_fit(u, kernel(u) * du, order)
+    weights = fit.estimator_weights(deriv) / math.factorial(deriv)
     return BoundaryConstants(float(weights @ u ** (order + 1)), float(weights**2 @ (1 / du)))
 
 

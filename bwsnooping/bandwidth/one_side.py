@@ -1,0 +1,73 @@
+"""One coefficient of a local polynomial on one side, at one bandwidth."""
+
+import math
+
+import numpy as np
+
+from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.local import Side, SingularFit, Specification, running
+from bwsnooping.local.adjustment import adjust_for_covariates
+from bwsnooping.local.direct import DirectFits
+from bwsnooping.local.running import RunningFits
+from bwsnooping.local.windows import enough_rows, find_windows, small_sample_factor
+
+
+class Coefficient:
+    """The coefficient on distance^deriv, for each of the side's columns.
+
+    Raises SingularFit if the window holds too little for it, or for its variance.
+    """
+
+    def __init__(self, side: Side, bandwidth: float, spec: Specification) -> None:
+        self._side, self._spec = side, spec
+        self._window = find_windows(side, np.array([bandwidth]), spec)
+        if not enough_rows(side, self._window, spec)[0]:
+            raise SingularFit
+        self._factorial = math.factorial(spec.deriv)
+        self._fit(RunningFits if running.suits(spec.kernel) else DirectFits)
+
+    def _fit(self, method: type[RunningFits | DirectFits]) -> None:
+        self._fits = method(self._side, self._window, self._spec, None)
+        if not self._fits.accurate[0]:
+            self._refit()
+
+    def _refit(self) -> None:
+        if isinstance(self._fits, DirectFits):
+            raise SingularFit
+        self._fit(DirectFits)
+
+    @property
+    def derivatives(self) -> FloatArray:
+        """Each column's derivative in distance, at the cutoff."""
+        return self._fits.values[0, 0] + (self._side.center() if self._spec.deriv == 0 else 0.0)
+
+    @property
+    def values(self) -> FloatArray:
+        """The coefficient for each column."""
+        return self.derivatives / self._factorial
+
+    @property
+    def bias(self) -> float:
+        """The coefficient for distance^(order + 1), whose true value is zero."""
+        return float(self._fits.bias[0]) / self._factorial
+
+    def adjusted_outcomes(self) -> tuple[FloatArray, BoolArray]:
+        """Weights on the columns that take the covariates out of each outcome; those dropped."""
+        if len(self._side.columns) == self._spec.n_outcomes:
+            return np.eye(self._spec.n_outcomes), np.zeros(0, dtype=np.bool_)
+        adjustment = adjust_for_covariates(*self._fits.products(), self._spec.n_outcomes)
+        if adjustment.delicate[0] and isinstance(self._fits, RunningFits):
+            self._refit()
+            return self.adjusted_outcomes()
+        if self._window.size[0] <= self._spec.order + 1 + (~adjustment.dropped).sum():
+            raise SingularFit
+        return adjustment.combinations[0], adjustment.dropped[0]
+
+    def variance(self, combination: FloatArray) -> float:
+        """Of the coefficient for this combination of the columns."""
+        variance = self._fits.variances([0], np.ascontiguousarray(combination[None, None]))[0]
+        if not self._fits.accurate[0]:
+            self._refit()
+            return self.variance(combination)
+        variance *= small_sample_factor(self._window, 0, self._spec)
+        return float(variance[0]) / self._factorial**2
