@@ -6,12 +6,13 @@ The data sets `snoopingcvs`, `rhc` and `nsw` load on use, as a fresh DataFrame e
 from typing import TYPE_CHECKING
 
 from bwsnooping.rcompat import table
-from bwsnooping.rcompat.equivalent import EqKern, KernelSupportWarning
+from bwsnooping.rcompat.equivalent import EqKern
 from bwsnooping.rcompat.extreme_value import EVSnoopingCV
+from bwsnooping.rcompat.figures import PlotEVSnoopingCV
 from bwsnooping.rcompat.gaussian import DFSnoopingCV, GridSnoopingCV, SnoopingCV
 from bwsnooping.rcompat.near_boundary import SnoopingCVNearBd, TableSnoopingCVNearBd
 from bwsnooping.rcompat.rlist import RList
-from bwsnooping.rcompat.tables_graphs import PlotEVSnoopingCV, SnoopingTablesGraphs
+from bwsnooping.rcompat.tables_graphs import SnoopingTablesGraphs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +22,6 @@ __all__ = [
     "EVSnoopingCV",
     "EqKern",
     "GridSnoopingCV",
-    "KernelSupportWarning",
     "PlotEVSnoopingCV",
     "RList",
     "SnoopingCV",

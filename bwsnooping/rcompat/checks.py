@@ -8,15 +8,9 @@ from bwsnooping import arguments, limits
 from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError, UndercoverageWarning, warn
 
-MAX_LENGTH = 1_000_000
-"""T, the normals in one draw."""
-MAX_NORMALS = 10**11
-"""S times T: some ten minutes."""
-MAX_VALUES = 10**10
-"""S times the grid points."""
-MAX_WEIGHTS = 50_000_000
-"""T times the grid points: 400 MB for a kernel function."""
 ALPHA_RANGE = (1e-12, 1 - 1e-12)
+# The grid is built from reciprocals, which must not underflow.
+LARGEST_RATIO = 1e300
 
 
 def flag(name: str, value: Any) -> bool:
@@ -29,9 +23,10 @@ def flag(name: str, value: Any) -> bool:
 def ratio(name: str, value: Any) -> float:
     """A ratio of bandwidths."""
     checked = arguments.number(name, value)
-    if checked < 1:
+    if not 1 <= checked <= LARGEST_RATIO:
+        bound = "at least 1" if checked < 1 else f"at most {LARGEST_RATIO:g}"
         raise InputError(
-            f"{name} must be at least 1: it is the largest bandwidth over the smallest; "
+            f"{name} must be {bound}: it is the largest bandwidth over the smallest; "
             f"got {checked!r}."
         )
     return checked
@@ -45,14 +40,14 @@ def alpha(value: Any) -> float:
     return checked
 
 
-def vector(name: str, value: Any) -> list[Any]:
+def vector(name: str, value: Any, longest: int = limits.MAX_GRID) -> list[Any]:
     """R's vector, of which a scalar is one of length 1."""
     try:
         values = np.atleast_1d(value)
     except ValueError:
         values = np.empty(0)
-    if values.ndim != 1 or not 1 <= values.size <= limits.MAX_GRID:
-        raise InputError(f"{name} must be a number or a flat list of 1 to {limits.MAX_GRID:,}.")
+    if values.ndim != 1 or not 1 <= values.size <= longest:
+        raise InputError(f"{name} must be a number or a flat list of 1 to {longest:,} numbers.")
     return values.tolist()
 
 
@@ -63,31 +58,26 @@ def ratios(name: str, value: Any) -> FloatArray:
 
 def alphas(value: Any) -> list[float]:
     """One or more significance levels."""
-    return [alpha(item) for item in vector("alpha", value)]
+    return [alpha(item) for item in vector("alpha", value, limits.MAX_R_LEVELS)]
 
 
-def sizes(draws: Any, length: Any, grid: int, repeats: int = 1) -> tuple[int, int]:
-    """S and T, for `repeats` simulations on `grid` points."""
+def sizes(draws: Any, length: Any, grid: int, cells: int = 1) -> tuple[int, int]:
+    """S and T, for `cells` simulations on `grid` points each."""
     draws = arguments.integer("S", draws, 1, limits.MAX_DRAWS)
-    length = arguments.integer("T", length, 1, MAX_LENGTH)
-    if draws * length * repeats > MAX_NORMALS:
-        _refuse("S times T", draws * length * repeats, MAX_NORMALS)
-    if draws * grid * repeats > MAX_VALUES:
-        _refuse("S times the number of grid points", draws * grid * repeats, MAX_VALUES)
+    length = arguments.integer("T", length, 1, limits.MAX_R_LENGTH)
+    for what, size, limit in (
+        ("the number of grid points", grid * cells, limits.MAX_GRID),
+        ("S times T", draws * length * cells, limits.MAX_R_NORMALS),
+        ("S times the grid points", draws * grid * cells, limits.MAX_R_VALUES),
+        ("T times the grid points", length * grid * cells, limits.MAX_R_WEIGHTS),
+    ):
+        if size > limit:
+            scope = f" over the table's {cells:,} cells" if cells > 1 else ""
+            raise InputError(
+                f"The simulation is too large: {what}{scope} comes to {size:,}, and the limit is "
+                f"{limit:,}. Ask for less, or use bwsnooping.critical_value, which needs no S or T."
+            )
     return draws, length
-
-
-def weights_fit(length: int, grid: int) -> None:
-    """Refuse a matrix of weights that is too large to hold."""
-    if length * grid > MAX_WEIGHTS:
-        _refuse("T times the number of grid points", length * grid, MAX_WEIGHTS)
-
-
-def _refuse(what: str, size: int, limit: int) -> None:
-    raise InputError(
-        f"The simulation is too large: {what} comes to {size:.3g}, and the limit is {limit:.3g}. "
-        "Lower one of them, or use bwsnooping.critical_value, which needs neither."
-    )
 
 
 def warn_of_undercoverage(rough: bool, largest_ratio: float, length: int) -> None:
@@ -99,7 +89,7 @@ def warn_of_undercoverage(rough: bool, largest_ratio: float, length: int) -> Non
     else:
         return
     warn(
-        f"This is R's simulated value, and it undercovers: {cause}. "
+        f"R's simulated critical value undercovers, and its coverage is overstated: {cause}. "
         "bwsnooping.critical_value and bwsnooping.coverage give the right numbers.",
         UndercoverageWarning,
     )

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bwsnooping import arguments, kernels
+from bwsnooping import arguments
 from bwsnooping._typing import FloatArray
-from bwsnooping.errors import BwsnoopingWarning, InputError, warn
+from bwsnooping.errors import InputError, RKernelWarning, warn
 from bwsnooping.rcompat import checks
 
 KernelFunction: TypeAlias = Callable[[Any], Any]
@@ -30,14 +30,11 @@ DISTINCT_POSITION = {
     for design in DESIGNS
 }
 
+_DEGREES = {"uniform": 0, "triangular": 1, "epanechnikov": 2}
 _INSIDE = np.linspace(0, 1, 257)
 # Below this, R's floor on the sum of squared weights decides the result.
 _SMALLEST_PEAK = 1e-5
 _NEGLIGIBLE = 1e-5
-
-
-class KernelSupportWarning(BwsnoopingWarning):
-    """A kernel function, which R uses as given, is not zero beyond 1."""
 
 
 @dataclass(frozen=True)
@@ -84,48 +81,35 @@ def EqKern(kernel: str = "uniform", boundary: bool = True, order: int = 0) -> Po
     >>> EqKern("triangular", boundary=True, order=1)([0, 0.25, 2]).round(12).tolist()
     [6.0, 2.25, 0.0]
     """
-    name, boundary, order = design(kernel, boundary, order)
-    original = kernels.get_kernel(name)
-    factor = _factor(original, order, 0 if boundary else 1)
-    return PolynomialKernel(tuple(np.convolve(factor, original.coefficients).tolist()), boundary)
+    return _polynomial_kernel(*design(kernel, boundary, order))
 
 
 @functools.cache
-def _gl():
-    return np.polynomial.legendre.leggauss(32)
+def _polynomial_kernel(name: str, boundary: bool, order: int) -> PolynomialKernel:
+    # A look-up in the table needs no kernel, and should not wait for this import.
+    from bwsnooping.critical import equivalent_kernel
+
+    # Running sums need coefficients, which as many values determine.
+    u = np.linspace(0, 1, _DEGREES[name] + order + 1)
+    values = equivalent_kernel(u, name, order=order, boundary=boundary)
+    coefficients = np.linalg.solve(np.vander(u, increasing=True), values)
+    return PolynomialKernel(tuple(coefficients.tolist()), boundary)
 
 
-def _factor(kernel, order, distance):
-    x, w = _gl()
-    d = min(distance, 1)
-    u = np.concatenate([(x + 1) / 2, -d * (x + 1) / 2])
-    w = np.concatenate([w, d * w]) / 2 * kernel(u)
-    p = u[:, None] ** np.arange(order + 1)
-    return np.linalg.solve(p.T * w @ p, np.eye(order + 1)[0])
-
-
-def near_boundary(kernel: kernels.Kernel, order: int, distance: float) -> KernelFunction:
-    """The paper's k(u; distance)."""
-    factor = _factor(kernel, order, distance)
-    return lambda u: np.polyval(factor[::-1], u) * kernel(u)
-
-
-def original_kernel(kernel: KernelArgument) -> kernels.Kernel:
-    """The kernel from which equivalent ones near a boundary are derived."""
-    return kernels.get_kernel(kernel)
-
-
-def given_kernel(function: KernelFunction, reach: float) -> KernelFunction:
-    """A user's function made to take arrays, and checked on 0 <= u <= reach."""
+def given_kernel(function: KernelFunction, reach: float, behind: float = 0) -> KernelFunction:
+    """A user's function made to take arrays, and checked from -behind to reach."""
     kernel = functools.partial(_evaluate, function)
     peak = np.abs(kernel(_INSIDE)).max()
     if peak < _SMALLEST_PEAK:
         raise InputError(f"kernel is zero, or nearly, on [0, 1]; scale its peak of {peak:g} to 1.")
-    if reach > 1 and np.abs(kernel(reach ** _INSIDE[1:] + 1e-9)).max() > _NEGLIGIBLE * peak:
+    outside = [
+        sign * (end ** _INSIDE[1:] + 1e-9) for sign, end in ((1, reach), (-1, behind)) if end > 1
+    ]
+    if outside and np.abs(kernel(np.concatenate(outside))).max() > _NEGLIGIBLE * peak:
         warn(
-            "kernel is not zero beyond 1. It is used as given, as in R, but the simulation "
-            "assumes the support [-1, 1]; multiply it by (abs(u) <= 1), or rescale it.",
-            KernelSupportWarning,
+            "kernel is not zero outside [-1, 1]. It is used as given, as in R, but the simulation "
+            "assumes that support; multiply it by (abs(u) <= 1), or rescale it.",
+            RKernelWarning,
         )
     return kernel
 

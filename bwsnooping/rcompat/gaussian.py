@@ -1,6 +1,6 @@
 """R's critical values from the Gaussian process: looked up, or simulated on a grid of ratios."""
 
-import functools
+import logging
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SIMULATED_GRID = 100
+# Like R's message(): it reaches standard error, and is no warning.
+_logger = logging.getLogger("bwsnooping.rcompat")
 
 
 def SnoopingCV(
@@ -84,7 +86,7 @@ def SnoopingCV(
         kernel = equivalent.EqKern(*design)
     draws, length = checks.sizes(S, T, _SIMULATED_GRID)
     process = _process(kernel, 1 / shrinking_grid(1 / bwratio, _SIMULATED_GRID), length)
-    _logger().warning("Simulating the critical value, since it is not in snoopingcvs.")
+    _logger.warning("Simulating the critical value, since it is not in snoopingcvs.")
     (suprema,) = final_suprema(process, draws)
     return summarise(suprema, [alpha]).item(statistic, 0)
 
@@ -124,7 +126,7 @@ def GridSnoopingCV(
             f"kernel must be a function, such as EqKern('triangular', True, 1); got {kernel!r}."
         )
     ratios, alphas = _grid(ngr), checks.alphas(alpha)
-    draws, length = checks.sizes(S, T, len(ratios) * -(-len(alphas) // len(table.ALPHAS)))
+    draws, length = checks.sizes(S, T, len(ratios))
     summaries = running_summaries(_process(kernel, ratios, length), draws, alphas)
     return table.summary_frame(ratios, alphas, summaries)
 
@@ -185,7 +187,7 @@ def _grid(ngr: Any) -> FloatArray:
         size = arguments.integer("ngr", given[0], 1, limits.MAX_GRID)
         return 1 / shrinking_grid(1 / table.LARGEST_RATIO, size)
     reciprocals = np.array([arguments.number("ngr", value) for value in given])
-    if not (1e-300 <= reciprocals[-1] and (np.diff(reciprocals, prepend=1) <= 0).all()):
+    if reciprocals[-1] < 1 / checks.LARGEST_RATIO or (np.diff(reciprocals, prepend=1) > 0).any():
         raise InputError(
             "A vector ngr holds the reciprocals of ascending ratios, so it must fall from at most "
             "1 and stay positive, like [1, 0.5, 0.1]."
@@ -198,16 +200,8 @@ def _process(kernel: KernelFunction, ratios: FloatArray, length: int) -> Process
     if isinstance(kernel, equivalent.PolynomialKernel):
         process = PolynomialProcesses([kernel.coefficients], ratios, length)
     else:
-        checks.weights_fit(length, len(ratios))
         kernel = equivalent.given_kernel(kernel, reach=ratios[-1])
         points = design_points(length)
         process = WeightedProcess((kernel(points * t) for t in ratios), len(ratios), length)
     checks.warn_of_undercoverage(equivalent.edge_value(kernel) != 0, ratios[-1], length)
     return process
-
-
-@functools.cache
-def _logger() -> Any:
-    import logging
-
-    return logging.getLogger("bwsnooping.rcompat")

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bwsnooping import arguments, kernels, limits
+from bwsnooping import arguments, limits
 from bwsnooping._typing import FloatArray
-from bwsnooping.errors import InputError
+from bwsnooping.errors import InputError, RKernelWarning, warn
+from bwsnooping.kernels import KERNELS
 from bwsnooping.rcompat import checks, equivalent, table
 from bwsnooping.rcompat.equivalent import KernelArgument
+from bwsnooping.rcompat.moments import ACCURATE_ORDER, NearBoundaryKernels
 from bwsnooping.rcompat.processes import WeightedProcess, shrinking_grid
 from bwsnooping.rcompat.rlist import RList, r_label
 from bwsnooping.rcompat.simulation import final_suprema, summarise
@@ -53,6 +55,11 @@ def TableSnoopingCVNearBd(
     RList
         ``"table.onesided"`` and ``"table.twosided"``: DataFrames with a column ``t`` and then one
         for each distance, named ``"0"``, ``"0.5"`` and so on.
+
+    Warns
+    -----
+    UndercoverageWarning
+        When the values are known to be too small, as for the uniform kernel.
 
     References
     ----------
@@ -130,25 +137,35 @@ def _simulate(
     distances = [arguments.number("db", distance, 0) for distance in distances]
     order = arguments.integer("order", order, 0, limits.MAX_ORDER)
     size = arguments.integer("ngr", ngr, 1, limits.MAX_GRID)
-    draws, length = checks.sizes(S, T, size, repeats=len(distances) * len(ratios))
-    checks.weights_fit(length, size)
-    original = equivalent.original_kernel(kernel)
+    draws, length = checks.sizes(S, T, size, cells=len(distances) * len(ratios))
+    original: equivalent.KernelFunction
+    if callable(kernel):
+        original = equivalent.given_kernel(kernel, ratios.max(), behind=max(distances))
+    else:
+        original = KERNELS[arguments.choice("kernel", kernel, equivalent.KERNEL_NAMES)]
+    if order > ACCURATE_ORDER and max(distances) > 0:
+        warn(
+            f"Above order {ACCURATE_ORDER}, R's integration is too coarse for the equivalent "
+            "kernel, and the values may be off by 0.1 or more.",
+            RKernelWarning,
+        )
     rough = equivalent.edge_value(original) != 0
     checks.warn_of_undercoverage(rough, ratios.max(), length - max(distances))
 
+    family = NearBoundaryKernels(original, order)
     cells = itertools.product(distances, ratios.tolist())
     batch_size = max(1, _BATCH_NUMBERS // max(size * length, 2 * draws))
     summaries = []
     while batch := list(itertools.islice(cells, batch_size)):
-        rows = (row for cell in batch for row in _weights(original, order, *cell, size, length))
+        rows = (row for cell in batch for row in _weights(family, *cell, size, length))
         process = WeightedProcess(rows, len(batch) * size, length)
         summaries += [summarise(cell, alphas) for cell in final_suprema(process, draws, len(batch))]
     return np.moveaxis(np.reshape(summaries, (len(distances), len(ratios), -1, len(alphas))), 1, -1)
 
 
 def _weights(
-    kernel: kernels.Kernel, order: int, distance: float, ratio: float, size: int, length: int
+    family: NearBoundaryKernels, distance: float, ratio: float, size: int, length: int
 ) -> Iterator[FloatArray]:
     x = (distance + ratio) * np.arange(1, length + 1) / length - distance
     for bandwidth in ratio / shrinking_grid(ratio, size):
-        yield equivalent.near_boundary(kernel, order, distance / bandwidth)(x / bandwidth)
+        yield family(x / bandwidth, distance / bandwidth)

@@ -11,7 +11,7 @@ import numpy as np
 from bwsnooping._core.r_stream import Stream, normal_quantile
 from bwsnooping._typing import FloatArray
 from bwsnooping.rcompat.processes import Process
-from bwsnooping.threads import map_threads, thread_count
+from bwsnooping.threads import checkpoint, map_threads, thread_count
 
 SEED = 7
 STATISTICS = ("onesided", "twosided", "ua.onesided", "ua.twosided")
@@ -68,7 +68,7 @@ def running_summaries(process: Process, draws: int, alphas: Sequence[float]) -> 
     step = max(1, min(size, _PASS_POINTS, _PASS_NUMBERS // (width * draws)))
     passes = [slice(first, min(first + step, size)) for first in range(0, size, step)]
     sums = np.empty((step, width, draws))
-    suprema = np.full((designs, 2, draws), -np.inf)
+    suprema = [np.full((2, draws), -np.inf) for _ in range(designs)]
     result = np.empty((designs, len(STATISTICS), len(alphas), size))
 
     def simulate(points: slice, stream: Stream, chunk: slice) -> None:
@@ -77,6 +77,7 @@ def running_summaries(process: Process, draws: int, alphas: Sequence[float]) -> 
     def extend(points: slice, advance: Advance, design: int) -> None:
         onesided, twosided = suprema[design]
         for point, point_sums in zip(range(points.start, points.stop), sums, strict=False):
+            checkpoint()
             values = np.einsum("j,jm->m", process.loadings[design, point], point_sums)
             np.maximum(onesided, values, out=onesided)
             np.maximum(twosided, np.abs(values, out=values), out=twosided)

@@ -1,4 +1,4 @@
-"""R's summary tables and figures."""
+"""R's summary of a table of critical values: wide tables to print, and four figures."""
 
 import itertools
 from typing import TYPE_CHECKING, Any
@@ -7,25 +7,15 @@ import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping.errors import InputError
-from bwsnooping.rcompat import checks
+from bwsnooping.rcompat import checks, figures
 from bwsnooping.rcompat.equivalent import KERNEL_NAMES
-from bwsnooping.rcompat.extreme_value import EVSnoopingCV
-from bwsnooping.rcompat.gaussian import SnoopingCV
 from bwsnooping.rcompat.rlist import RList, r_label
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 PRINTED_RATIOS = (1, 1.2, 1.4, 1.6, 1.8, 2, 3, 4, 5, 6, 7, 8, 9, 10, 20, 50, 99.9)
 _NUMERIC_COLUMNS = ("boundary", "order", "t", "level", "onesided", "twosided", "ua.twosided")
-_RATIO_LABEL = "Largest over smallest bandwidth"
-_COLOURS = dict(zip(KERNEL_NAMES, ("#D55E00", "#0072B2", "#009E73"), strict=True))
-_DASHES = ("-", "--", ":")
-_FIGURES = {
-    "cv": ("twosided", "Two-sided 95% critical value"),
-    "cov": ("ua.twosided", "Coverage of the unadjusted 95% band"),
-}
 
 
 def SnoopingTablesGraphs(
@@ -74,10 +64,9 @@ def SnoopingTablesGraphs(
     ]
     printed = cvs[cvs["t"].isin(_printed_ratios(cvs, bwr_print))]
     result = RList({f"table.{side}": _wide(printed, side) for side in ("onesided", "twosided")})
-    for prefix, (column, label) in _FIGURES.items():
-        for place, title in (("interior", "In the interior"), ("boundary", "At a boundary")):
-            rows = shown[shown["boundary"] == (place == "boundary")]
-            result[f"{prefix}.{place}"] = _curves(rows, column, label, title)
+    for prefix, column in (("cv", "twosided"), ("cov", "ua.twosided")):
+        result[f"{prefix}.interior"] = figures.curves(shown, column, boundary=False)
+        result[f"{prefix}.boundary"] = figures.curves(shown, column, boundary=True)
     return result
 
 
@@ -127,57 +116,3 @@ def _wide(rows: "pd.DataFrame", side: str) -> "pd.DataFrame":
     pairs = itertools.product(KERNEL_NAMES, np.unique(rows["level"]))
     names = {pair: r_label(pair[1]) + pair[0][0] for pair in pairs if pair in wide}
     return wide[list(names)].set_axis(list(names.values()), axis=1).sort_index().reset_index()
-
-
-def _curves(rows: "pd.DataFrame", column: str, label: str, title: str) -> "Figure":
-    from matplotlib import pyplot
-
-    figure, axes = pyplot.subplots(figsize=(7.5, 4.5), layout="constrained")
-    for kernel, order in itertools.product(KERNEL_NAMES, range(3)):
-        curve = rows[(rows["kernel"] == kernel) & (rows["order"] == order)]
-        if not curve.empty:
-            name = f"{kernel.capitalize()}, order {order}"
-            axes.plot(curve["t"], curve[column], _DASHES[order], color=_COLOURS[kernel], label=name)
-    axes.set(xlabel=_RATIO_LABEL, ylabel=label, title=title)
-    axes.grid(alpha=0.3)
-    if not rows.empty:
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    return figure
-
-
-def PlotEVSnoopingCV() -> "Figure":
-    """R's figure of Gaussian and extreme-value critical values: two-sided, 95%, at a boundary.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Ratios 20 to 99, with a panel for each kernel and for orders 0 and 1.
-
-    References
-    ----------
-    Armstrong and Kolesár (2018), "A Simple Adjustment for Bandwidth Snooping", Figure S1.
-
-    Examples
-    --------
-    >>> from bwsnooping import PlotEVSnoopingCV
-    >>> len(PlotEVSnoopingCV().axes)
-    6
-    """
-    from matplotlib import pyplot
-
-    figure, panels = pyplot.subplots(
-        2, len(KERNEL_NAMES), figsize=(9, 5.5), sharex=True, sharey=True, layout="constrained"
-    )
-    ratios = range(20, 100)
-    for (order, column), axes in np.ndenumerate(panels):
-        design = KERNEL_NAMES[column], True, order
-        gaussian = [SnoopingCV(ratio, *design) for ratio in ratios]
-        axes.plot(ratios, gaussian, color="#0072B2", label="Gaussian process")
-        axes.plot(ratios, EVSnoopingCV(ratios, *design), "--", c="#D55E00", label="Extreme value")
-        axes.set_title(f"{design[0].capitalize()}, order {order}")
-        axes.grid(alpha=0.3)
-    figure.supxlabel(_RATIO_LABEL)
-    figure.supylabel(_FIGURES["cv"][1])
-    handles = panels[0, 0].get_lines()
-    figure.legend(handles=handles, loc="outside upper center", ncols=2, frameon=False)
-    return figure
