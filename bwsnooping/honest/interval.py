@@ -21,7 +21,7 @@ def rd_honest(
     *,
     data: Frame = None,
     cutoff: Any = 0.0,
-    smoothness: float | Sequence[float] | None = None,
+    smoothness: float | Sequence[float] | str | None = None,
     smoothness_class: str = "holder",
     kernel: KernelLike = "triangular",
     criterion: str = "mse",
@@ -50,8 +50,8 @@ def rd_honest(
         Rows with ``x >= cutoff`` are on the right.
     smoothness : float or pair of floats, optional
         M, a bound on the second derivative of the conditional mean on each side. A fuzzy design
-        takes a pair, for the outcome and the treatment. By default, and with a warning, the
-        largest second derivative of a quartic fitted to each side [2]_.
+        takes a pair, for the outcome and the treatment. By default or with "rot", and with a
+        warning, the largest second derivative of a quartic fitted to each side [2]_.
     smoothness_class : {"holder", "taylor"}
         Hölder bounds the second derivative everywhere. Taylor only keeps the mean within
         ``M (x - cutoff)^2 / 2`` of its tangent at the cutoff, and gives longer intervals.
@@ -128,7 +128,7 @@ def rd_honest(
 
 
 def _given_bounds(smoothness: Any, fuzzy: bool) -> list[float] | None:
-    if smoothness is None:
+    if smoothness is None or (isinstance(smoothness, str) and smoothness == "rot"):
         return None
     if not fuzzy:
         return [arguments.number("smoothness", smoothness, 0)]

@@ -26,8 +26,10 @@ from bwsnooping.local import (
     neighbor_residuals,
     polynomial_fit,
 )
+from bwsnooping.local.polynomial import Basis
 
 BIASES = {"holder": holder_bias, "taylor": taylor_bias}
+_LEAST_SPREAD = 1e-6
 _FEW_CLUSTERS = 20
 _HIGH_LEVERAGE = 0.1
 # A row this close to leverage 1 fits itself, and says nothing about its variance.
@@ -67,13 +69,29 @@ def kernel_weights(side: Side, kernel: Kernel, bandwidth: float) -> FloatArray:
 
 def fit_side(side: Side, weights: FloatArray, order: int, name: str) -> PolynomialFit:
     """A polynomial on as many leading rows as there are weights."""
+    distance = side.distance[: len(weights)]
     try:
-        return polynomial_fit(side.distance[: len(weights)], weights, order)
+        return (order == 1 and _line(distance, weights)) or polynomial_fit(distance, weights, order)
     except SingularFit:
         raise InputError(
             f"The window {name} of the cutoff needs {order + 1} clearly distinct values of x, and "
             f"its {len(weights):,} rows have fewer. Give a larger bandwidth."
         ) from None
+
+
+def _line(distance: FloatArray, weights: FloatArray) -> PolynomialFit | None:
+    """A linear fit in closed form, at a fraction of QR's cost; None if it is ill-conditioned."""
+    if len(distance) < 2 or not (width := distance[-1] - distance[0]) > 0:
+        return None
+    total, t = weights.sum(), (distance - distance[0]) / width
+    mean = weights @ t / total
+    t -= mean
+    spread = weights @ (t * t)
+    if not spread > _LEAST_SPREAD * total:
+        return None
+    scales = 1 / np.sqrt([total, spread])
+    basis = Basis(distance[0] + mean * width, width, np.diag(scales))
+    return PolynomialFit(basis, np.array([np.full(len(t), scales[0]), t * scales[1]]).T, weights)
 
 
 def make_term(study: Study, side: Side, weights: FloatArray, fit: PolynomialFit) -> Term:
@@ -109,7 +127,7 @@ class LinearEstimator:
     def __init__(self, study: Study, terms: Sequence[Term], totals: Sequence[int]) -> None:
         self._study, self.terms = study, terms
         # The known totals carry the centres, so that a large level costs no digits.
-        centers = sum(total * term.center for term, total in zip(terms, totals, strict=True))
+        centers = np.array(totals) @ np.array([term.center for term in terms])
         self.values: FloatArray = centers + sum(term.centered @ term.weights for term in terms)
         """The estimate for each column."""
         self._weights = np.concatenate([term.weights for term in terms])

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from bwsnooping import arguments
-from bwsnooping._typing import Column, Frame
+from bwsnooping._typing import Column, Frame, IntArray
 from bwsnooping.errors import InputError
 from bwsnooping.honest import folded
 from bwsnooping.honest.linear import LinearEstimator, checked_class, fit_side, make_term
 from bwsnooping.honest.result import CLASS_NAMES, Result
-from bwsnooping.honest.study import SIDE_NAMES, Doubts, Study, prepare
+from bwsnooping.honest.study import SIDE_NAMES, Doubts, Study, prepare, value_ends
 from bwsnooping.local import Side
 from bwsnooping.report import words
 
-_MOST_ROWS = 10**12
+_USUAL_GROUP = 200
+_LARGEST_GROUP = 10**12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,12 +35,13 @@ class SmoothnessBound(Result):
         level = words.level(self.settings["alpha"])
         shown = self.table[["side", "estimate", "lower", "reach"]].itertuples(index=False)
         rows = [[side, *map(words.short, numbers)] for side, *numbers in shown]
+        groups = f"three on each side, of {self.settings['group_size']:,} values of x each"
         verdict = f"At {level} confidence the data " + (
             f"reject any M below {words.short(self.lower)}." if self.lower else "reject no M."
         )
         return [
             f"Lower bound on the smoothness M ({CLASS_NAMES[self.settings['smoothness_class']]})",
-            words.labelled([self._data_line()]),
+            words.labelled([self._data_line(), ("Groups", groups)]),
             words.aligned(["side", "estimate", f"{level} lower limit", "rows within"], rows),
             words.paragraph(f"{verdict} The true M may be any amount larger."),
         ]
@@ -52,7 +54,7 @@ def smoothness_bound(
     data: Frame = None,
     cutoff: Any = 0.0,
     smoothness_class: str = "holder",
-    group_size: int = 200,
+    group_size: int | None = None,
     weights: Column = None,
     cluster: Column = None,
     vce: str | None = None,
@@ -70,9 +72,10 @@ def smoothness_bound(
     ----------
     y, x, data, cutoff, smoothness_class, weights, cluster, vce, neighbors, alpha
         As for `rd_honest`.
-    group_size : int
-        Rows in each group, plus any tied with its last. Larger groups are less noisy, but average
-        the curvature over a longer stretch.
+    group_size : int, optional
+        Distinct values of x in each group. Larger groups are less noisy, but average the curvature
+        over a longer stretch. By default 200, kept between a twentieth and a third of the values
+        on the side that has fewer.
 
     Returns
     -------
@@ -94,13 +97,15 @@ def smoothness_bound(
     True
     """
     smoothness_class = checked_class(smoothness_class)
-    group_size = arguments.integer("group_size", group_size, 1, _MOST_ROWS)
     alpha, _ = arguments.level(alpha, "two-sided")
     study = prepare(y, x, data, cutoff, None, weights, cluster, vce, neighbors)
     rows: list[dict[str, Any]] = []
     doubts: Doubts = {}
-    for side, name in zip(study.sides(), SIDE_NAMES, strict=True):
-        contrast = _contrast(study, side, name, group_size)
+    sides = study.sides()
+    ends = [value_ends(side) for side in sides]
+    group_size = _group_size(group_size, [len(side_ends) for side_ends in ends])
+    for side, side_ends, name in zip(sides, ends, SIDE_NAMES, strict=True):
+        contrast = _contrast(study, side, name, side_ends[group_size * np.arange(1, 4) - 1])
         gap, se, unit = float(contrast.values[0]), contrast.se(1.0), contrast.bias(smoothness_class)
         if not (abs(gap) + se) < 1e300 * unit:
             raise InputError(f"The curvature {name} of the cutoff overflows. Rescale x.")
@@ -134,19 +139,24 @@ def _lower_limit(curvature: float, se: float, alpha: float) -> float:
     return se * folded.largest_shift(abs(curvature) / se, alpha) if se else abs(curvature)
 
 
-def _contrast(study: Study, side: Side, name: str, group_size: int) -> LinearEstimator:
+def _group_size(given: Any, n_values: list[int]) -> int:
+    fewest = min(n_values)
+    found = f"x has {fewest:,} distinct values {SIDE_NAMES[n_values.index(fewest)]} of the cutoff"
+    if fewest < 3:
+        raise InputError(f"{found}, and curvature shows only in 3 or more. Check x and cutoff.")
+    if given is None:
+        return min(max(_USUAL_GROUP, fewest // 20), fewest // 3)
+    size = arguments.integer("group_size", given, 1, _LARGEST_GROUP)
+    if 3 * size > fewest:
+        raise InputError(f"{found}, so group_size can be {fewest // 3:,} at most; got {size:,}.")
+    return size
+
+
+def _contrast(study: Study, side: Side, name: str, ends: IntArray) -> LinearEstimator:
     """The line through the outer groups' means, less the middle group's mean."""
-    distance, edges = side.distance, [0]
-    for _ in range(3):
-        last = edges[-1] + group_size - 1
-        if last >= len(distance):
-            raise InputError(
-                f"The {len(distance):,} rows {name} of the cutoff do not make three groups of "
-                f"group_size={group_size:,} with different values of x. Give a smaller group_size."
-            )
-        edges.append(int(distance.searchsorted(distance[last], "right")))
-    rows, starts, sizes = slice(0, edges[-1]), edges[:-1], np.diff(edges)
-    row_weights = np.ones(edges[-1]) if side.weights is None else side.weights[rows]
+    distance, rows, starts = side.distance, slice(0, ends[-1]), np.append(0, ends[:-1])
+    sizes = ends - starts
+    row_weights = np.ones(ends[-1]) if side.weights is None else side.weights[rows]
     fit = fit_side(side, row_weights, 1, name)
     shares = row_weights / np.add.reduceat(row_weights, starts).repeat(sizes)
     near, middle, far = np.add.reduceat(shares * (distance[rows] - distance[0]), starts)

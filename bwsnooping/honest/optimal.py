@@ -71,7 +71,8 @@ class _SideWeights:
                 break
             # The ridge gives a direction even while fewer than two values of x have weight.
             hessian = self._products(rows, self.precision[rows] * (weights != 0))
-            step = -np.linalg.lstsq(hessian + 1e-12 * self._curvature, gradient)[0]
+            ridged = hessian + 1e-12 * self._curvature
+            step = -np.linalg.lstsq(ridged, gradient)[0].astype(np.float64)
             step *= self._step_length(step, float(gradient @ step), penalty)
             self._line = self._line + step
             if np.abs(step).max() <= 1e-14 * np.abs(self._line).max():
@@ -128,8 +129,8 @@ def _best_penalty(solvers: list[_SideWeights], curvature: float, criterion: Crit
         bias = variance = 0.0
         for solver in solvers:
             weights = solver.solve(penalty)
-            bias += np.abs(weights) @ solver.distance[: len(weights)] ** 2
-            variance += weights**2 @ (1 / solver.precision[: len(weights)])
+            bias += float(np.abs(weights) @ solver.distance[: len(weights)] ** 2)
+            variance += float(weights**2 @ (1 / solver.precision[: len(weights)]))
         return curvature * criterion.price(curvature * bias, math.sqrt(variance))
 
     def surplus(logarithm: float) -> float:

@@ -65,6 +65,6 @@ def _fit_quartic(t: FloatArray, y: FloatArray, weights: FloatArray | None) -> Fl
         moments += weighted @ y[rows]
     eigenvalues = np.linalg.eigvalsh(gram)
     if eigenvalues[0] * _WORST_CONDITION > eigenvalues[-1]:
-        return np.linalg.solve(gram, moments)
+        return np.asarray(np.linalg.solve(gram, moments), dtype=np.float64)
     fit = polynomial_fit(t, np.ones(len(t)) if weights is None else weights, _ORDER)
     return fit.basis.from_legendre @ fit.coefficients(y)

@@ -5,6 +5,7 @@ import numpy as np
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.honest.linear import BIASES, kernel_weights
 from bwsnooping.honest.pilot import Noise
+from bwsnooping.honest.study import value_ends
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, Sides
 
@@ -18,7 +19,7 @@ _WIDEST_RANGE = 1e20
 class RunningRisk:
     """From running power sums: a bandwidth costs a binary search. For polynomial kernels."""
 
-    first_grid, zoom_grid = 256, 33
+    first_grid, zoom_grid = 256, 257
 
     def __init__(self, sides: Sides, kernel: Kernel, smoothness_class: str, noise: Noise) -> None:
         self._sums = [_PowerSums(side, kernel) for side in sides]
@@ -54,7 +55,7 @@ class _PowerSums:
         assert kernel.coefficients is not None
         self._kernel = np.array(kernel.coefficients)
         self._squared = np.convolve(self._kernel, self._kernel)
-        ends = _thinned(np.flatnonzero(np.diff(side.distance, append=np.inf)) + 1)
+        ends = _thinned(value_ends(side))
         self.distance, self._unit = side.distance[ends - 1], side.distance[-1]
         starts, t = np.append(0, ends[:-1]), side.distance / self._unit
         term = np.ones(len(t)) if side.weights is None else side.weights.copy()
@@ -137,5 +138,5 @@ class DirectRisk:
                 signed.append(sign * weights)
         if self._noise.shared:
             totals = np.bincount(np.concatenate(codes), np.concatenate(signed))
-            variance += self._noise.shared * (totals @ totals)
+            variance += self._noise.shared * float(totals @ totals)
         return bias, variance

@@ -13,7 +13,7 @@ from bwsnooping.honest.study import SIDE_NAMES, covering_distance
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Sides
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-5
 _STEPS_PER_BLOCK = 65_536
 
 

@@ -87,7 +87,7 @@ class SmoothnessSensitivity(Result):
             plotting.log_axis(ax)
         ax.set_xlabel("Smoothness bound M")
         ax.set_ylabel(plotting.plain(f"Effect on {given['y']}"), wrap=True)
-        ax.legend(fontsize="small", loc="upper left", edgecolor="none", framealpha=0.9)
+        ax.legend(fontsize="small", loc="best", frameon=False)
         return ax
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bwsnooping import arguments, limits
-from bwsnooping._typing import Column, Frame
+from bwsnooping._typing import Column, Frame, IntArray
 from bwsnooping.bandwidth import ik_bandwidth
 from bwsnooping.columns import Sample, collect
 from bwsnooping.errors import BwsnoopingWarning, InputError, warn
@@ -143,6 +143,11 @@ def _check_both_sides(sample: Sample) -> None:
         )
     if min(sample.cutoff - low, high - sample.cutoff or math.inf) < _NEAREST_REACH:
         raise InputError("x is too close to the cutoff on one side to be squared. Rescale it.")
+
+
+def value_ends(side: Side) -> IntArray:
+    """For each distinct distance, how many rows lie at or within it."""
+    return np.flatnonzero(np.append(side.distance[1:] > side.distance[:-1], True)) + 1
 
 
 def covering_distance(side: Side, n_values: int, n_rows: int) -> float:
