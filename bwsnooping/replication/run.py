@@ -1,0 +1,191 @@
+"""Makes the chosen items and writes them, with a report, to a folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bwsnooping import __version__, arguments
+from bwsnooping.errors import InputError
+
+if TYPE_CHECKING:
+    from bwsnooping.replication.exhibit import Exhibit
+
+ITEMS = (
+    *(f"table-{number}" for number in ("1", "s1", "s2", "s4", "s5")),
+    *(f"figure-{number}" for number in ("1", "2", "3", "4", "5", "6", "s1", "s2", "s3", "s4")),
+)
+"""What `replicate` can make."""
+
+_FORMATS = ("pdf", "png", "svg")
+_REPORT = "report.md"
+# The study keeps about 4 kB for each draw.
+_MAX_DRAWS = 500_000
+
+
+@dataclass(frozen=True, repr=False)
+class Replication:
+    """What `replicate` wrote, found and left out."""
+
+    folder: Path
+    files: tuple[Path, ...]
+    findings: Mapping[str, str]
+    """By item, how our numbers compare with the paper's."""
+    left_out: Mapping[str, str]
+    """By item, why it was not made."""
+
+    def summary(self) -> str:
+        """A few lines for each item."""
+        from bwsnooping.report.words import labelled, printable
+
+        lines = [*self.findings.items()]
+        lines += [(item, f"Left out. {reason}") for item, reason in self.left_out.items()]
+        where = f"Wrote {len(self.files)} files. Start with {printable(self.folder / _REPORT)}"
+        return f"{labelled(lines)}\n\n{where}"
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def replicate(
+    folder: str | os.PathLike[str],
+    *,
+    only: str | Iterable[str] | None = None,
+    draws: int = 10_000,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    download: bool = True,
+    figure_format: str = "pdf",
+) -> Replication:
+    """Write Tables 1, S1, S2, S4 and S5 and Figures 1 to 6 and S1 to S4 of the snooping paper.
+
+    Each item gets a CSV file of its cells or curves, and each figure a picture. ``report.md`` sets
+    our numbers beside those that the paper prints. A figure whose data set cannot be had is left
+    out, and the result and the report say so.
+
+    Parameters
+    ----------
+    folder : path
+        Created if need be. Files of the same names in it are replaced.
+    only : str or list of str, optional
+        Names from ``bwsnooping.replication.ITEMS``, such as "table-s4" or "figure-3".
+    draws : int
+        Samples from each design of Tables S4 and S5.
+    seed, n_jobs, progress
+        For those samples, as in `simulate_coverage`.
+    download : bool
+        False never touches the network.
+    figure_format : {"pdf", "png", "svg"}
+
+    Returns
+    -------
+    Replication
+
+    References
+    ----------
+    Armstrong and Kolesár (2018), "A Simple Adjustment for Bandwidth Snooping", and its supplement.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from bwsnooping.replication import replicate
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [file.name for file in replicate(folder, only="table-1").files]
+    ['table-1.csv', 'report.md']
+    """
+    from bwsnooping.datasets import DatasetUnavailableError
+    from bwsnooping.parallel import checked_jobs
+    from bwsnooping.plotting import off_screen
+    from bwsnooping.replication.catalogue import makers
+    from bwsnooping.replication.study import Study
+    from bwsnooping.report.files import write_whole
+
+    items = _chosen(only)
+    figure_format = arguments.choice("figure_format", figure_format, _FORMATS)
+    study = Study(
+        arguments.integer("draws", draws, 1, _MAX_DRAWS),
+        arguments.integer("seed", seed, 0, 2**63),
+        checked_jobs(n_jobs),
+        progress,
+    )
+    make = makers(study, download)
+    folder = _made(folder)
+    files: list[Path] = []
+    findings, left_out, sections = {}, {}, []
+    for item in items:
+        try:
+            with off_screen():
+                exhibit = make[item]()
+        except DatasetUnavailableError as error:
+            left_out[item] = str(error)
+            continue
+        files += _write(exhibit, folder / item, figure_format)
+        findings[item] = exhibit.finding
+        sections += _section(item, exhibit, figure_format)
+    report = "\n\n".join([*_opening(left_out), *sections]) + "\n"
+    write_whole(folder / _REPORT, report.encode())
+    return Replication(folder, (*files, folder / _REPORT), findings, left_out)
+
+
+def _chosen(only: str | Iterable[str] | None) -> list[str]:
+    if only is None:
+        return list(ITEMS)
+    names = [only] if isinstance(only, str) or not isinstance(only, Iterable) else list(only)
+    wanted = {arguments.choice("only", name, ITEMS) for name in names}
+    if not wanted:
+        raise InputError("only is empty. Name some items, or leave it out for all.")
+    return [item for item in ITEMS if item in wanted]
+
+
+def _made(folder: str | os.PathLike[str]) -> Path:
+    """The folder, known to be writable before minutes go into a simulation."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"folder must be a path; got {folder!r}.")
+    path = Path(folder).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}.") from error
+    if not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write in {path}. Choose another folder.")
+    return path
+
+
+def _write(exhibit: Exhibit, stem: Path, figure_format: str) -> list[Path]:
+    from bwsnooping.report.files import save_figure, write_whole
+
+    files = [stem.with_suffix(".csv")]
+    write_whole(files[0], exhibit.data.to_csv(index=False, lineterminator="\n").encode())
+    if exhibit.figure is not None:
+        files.append(stem.with_suffix(f".{figure_format}"))
+        save_figure(exhibit.figure, files[-1])
+    return files
+
+
+def _opening(left_out: Mapping[str, str]) -> list[str]:
+    blocks = [
+        "# A Simple Adjustment for Bandwidth Snooping, replicated",
+        f"Computed by bwsnooping {__version__}. Numbers in square brackets are those of Armstrong "
+        "and Kolesár (2018).",
+    ]
+    if left_out:
+        reasons = (f"- {_name(item)}: {reason}" for item, reason in left_out.items())
+        blocks += ["## Left out", "\n".join(reasons)]
+    return blocks
+
+
+def _section(item: str, exhibit: Exhibit, figure_format: str) -> list[str]:
+    blocks = [f"## {_name(item)}: {exhibit.title}", exhibit.finding]
+    if exhibit.figure is not None:
+        # Markdown viewers show no PDF inline.
+        inline = "" if figure_format == "pdf" else "!"
+        blocks.append(f"{inline}[{_name(item)}]({item}.{figure_format})")
+    return [*blocks, *exhibit.details, f"In full: [{item}.csv]({item}.csv)"]
+
+
+def _name(item: str) -> str:
+    return item.replace("-", " ").title()
