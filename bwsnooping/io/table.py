@@ -1,15 +1,39 @@
 """`read_table`: one entry for every kind of data file."""
 
 import os
-import sys
-import warnings
+from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bwsnooping import arguments
-from bwsnooping.errors import InputError
+from bwsnooping.errors import FileReadWarning, InputError, warn
+from bwsnooping.io import request as checks
+from bwsnooping.io.cells import RawTable
+from bwsnooping.io.convert import convert
+from bwsnooping.io.dates import checked_date_format
+from bwsnooping.io.excel import read_xls, read_xlsx
+from bwsnooping.io.parquet import read_parquet
+from bwsnooping.io.r_files import read_r
+from bwsnooping.io.request import Request, Role, listed, option
+from bwsnooping.io.source import open_source
+from bwsnooping.io.stata import read_stata
+from bwsnooping.io.text import read_text
+
+_SHEET_OPTIONS = ("sheet", "header_row", "skip_footer")
+# Each format's reader, its name in messages, and the options that not every format takes.
+_FORMATS = {
+    "text": (read_text, "a text file", ("sep", "encoding", "header_row", "skip_footer")),
+    "xlsx": (read_xlsx, "a workbook", _SHEET_OPTIONS),
+    "xls": (read_xls, "a workbook", _SHEET_OPTIONS),
+    "r": (read_r, "an R file", ("object", "encoding")),
+    "stata": (read_stata, "a Stata file", ()),
+    "parquet": (read_parquet, "a Parquet file", ()),
+}
+_MAX_HEADER_ROW = 100_000
 
 
 def read_table(
@@ -26,34 +50,174 @@ def read_table(
     thousands: str | None = None,
     encoding: str | None = None,
     header_row: int | None = None,
-    skip_footer: int = 0,
+    skip_footer: int | None = None,
     na_values: Sequence[str] | None = None,
     date_format: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or R file."""
-    if Path(path).suffix.lower() in (".rda", ".rdata", ".rds"):
-        frame = _read_r(Path(path), object)
-    else:
-        frame = pd.read_csv(sys.stdin if path == "-" else path, float_precision="round_trip")
-    for name in columns or ():
-        if name not in frame:
-            raise InputError(f"{path} has no column {name!r}.{arguments.suggestion(name, frame)}")
-    for name in dates or ():
-        frame[name] = pd.to_datetime(frame[name], format=date_format or "ISO8601")
-    return frame if columns is None else frame[list(dict.fromkeys(columns))]
+    """Read a table from a text, Excel, R, Stata or Parquet file.
+
+    The format, compression, encoding, separator, decimal mark and header are told from the
+    content. Where a file can be read in two ways, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, or "-" for standard input. It may be compressed by gzip, bzip2, xz or zip.
+    columns : list of str, optional
+        Load only these columns, and those in `numeric`, `dates` and `labels`. Names are matched
+        without regard to letter case and spaces, and returned as given here.
+    numeric : list of str, optional
+        Columns that must hold numbers. They become float64, and stray text is an error.
+    dates : list of str, optional
+        Columns that must hold dates.
+    labels : list of str, optional
+        Columns of identifiers, such as clusters, in which 007 differs from 7.
+    object : str, optional
+        The data frame to read from an R file that holds several.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 1.
+    sep : str, optional
+        The character between fields, or "tab" or "space".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    thousands : {",", ".", " ", "'"}, optional
+        The mark between groups of digits.
+    encoding : str, optional
+        The encoding of text, such as "cp1251". A byte-order mark overrides it.
+    header_row : int, optional
+        The line or sheet row that holds the column names, counted from 1.
+    skip_footer : int, optional
+        The number of rows to leave out at the end, not counting blank ones. By default, labelled
+        totals and notes there are left out with a warning.
+    na_values : list of str, optional
+        More values that mean missing, such as "-99" or "refused".
+    date_format : str, optional
+        The order in dates such as 01/02/2024: "dmy", "mdy" or "ymd"; or whose count of days a
+        number is: "excel", "stata" or "r"; or strptime codes such as "%Y-%m".
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows in the file's order, with missing values kept.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous, or lacks a column.
+    MissingDependencyError
+        If the format needs a package that is not installed.
+
+    Warns
+    -----
+    FileReadWarning
+        If a row is left out or the reading rests on an assumption.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import bwsnooping as bws
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "wages.csv")
+    ...     _ = file.write_text("Wages in 2020\\n\\nScore;Wage\\n-0,5;1.234,5\\n2,25;NA\\n")
+    ...     bws.read_table(file, columns=["score", "wage"])
+       score    wage
+    0  -0.50  1234.5
+    1   2.25     NaN
+    """
+    roles = {Role.ANY: columns, Role.NUMBER: numeric, Role.DATE: dates, Role.LABEL: labels}
+    if header_row is not None:
+        header_row = arguments.integer(option("header_row"), header_row, 1, _MAX_HEADER_ROW)
+    if skip_footer is not None:
+        skip_footer = arguments.integer(option("skip_footer"), skip_footer, 0, checks.MAX_FOOTER)
+    request = Request(
+        file="",
+        roles=checks.checked_roles(roles),
+        all_columns=columns is None,
+        object=checks.checked_text("object", object),
+        sheet=sheet,
+        sep=checks.checked_sep(sep),
+        decimal=checks.checked_decimal(decimal, thousands),
+        encoding=checks.checked_encoding(encoding),
+        header_row=header_row,
+        skip_footer=skip_footer,
+        na_values=checks.checked_na_values(na_values),
+        date_format=checked_date_format(date_format),
+    )
+    source, file_format = open_source(path)
+    request = replace(request, file=source.name)
+    reader, description, takes = _FORMATS[file_format]
+    for name in ("object", "sep", "encoding", *_SHEET_OPTIONS):
+        if getattr(request, name) and name not in takes:
+            raise InputError(f"{option(name)} does not apply to {source.name}, {description}.")
+    return _assemble(reader(source, request), request)
 
 
-def _read_r(path: Path, name: str | None) -> pd.DataFrame:
-    import pyreadr
+def _assemble(table: RawTable, request: Request) -> pd.DataFrame:
+    named: list[tuple[str, pd.Series[Any]]] = []
+    for pick, raw in zip(table.picks, table.columns, strict=True):
+        if getattr(raw, "dtype", None) == np.float32:
+            raw = _as_typed(raw)
+        column = pd.Series(convert(pick, raw, table, request), copy=False)
+        if pick.name in request.roles or not _is_clutter(pick.name, column, first=not named):
+            named.append((pick.name, column))
+    if not named or not len(named[0][1]):
+        raise InputError(f"{request.file} has no rows of data.")
+    frame = pd.DataFrame(dict(enumerate(column for _, column in named)), copy=False)
+    frame.columns = pd.Index([name for name, _ in named])
+    if repeated := [name for name, count in Counter(frame.columns).items() if count > 1]:
+        warn(
+            f"{request.file} has several columns named {listed(repeated)}. All are kept; rename "
+            "them before using one.",
+            FileReadWarning,
+        )
+    if table.typed_by_hand and request.skip_footer is None:
+        _report_unlabelled_total(named, table, request)
+    return frame
 
-    try:
-        found = pyreadr.read_r(path)
-    except pyreadr.LibrdataError:
-        import rdata
 
-        with warnings.catch_warnings(action="ignore"):
-            found = {None: rdata.read_rds(path)} if path.suffix == ".rds" else rdata.read_rda(path)
-    frames = {key: value for key, value in found.items() if isinstance(value, pd.DataFrame)}
-    if name is None and len(frames) == 1:
-        return next(iter(frames.values()))
-    return frames[arguments.choice("object", name, list(frames))]
+def _is_clutter(name: str, column: "pd.Series[Any]", first: bool) -> bool:
+    """Whether a column has no name, and holds nothing or the row numbers of R or pandas."""
+    if not name.startswith("Unnamed: "):
+        return False
+    return bool(column.isna().all()) or (first and column.dtype.kind == "i" and column.is_unique)
+
+
+def _as_typed(column: Any) -> "pd.Series[Any]":
+    """Single-precision numbers as the short decimals they stand for.
+
+    Stata's default type holds 0.7 as 0.69999999, which would fall below a cutoff of 0.7.
+    """
+    single = column.to_numpy()
+    values = single.astype(np.float64)
+    size = np.abs(values)
+    rows = np.flatnonzero((size > 1e-15) & (size < 1e6))
+    exact, decade = values[rows], np.floor(np.log10(size[rows])).astype(np.intp)
+    powers = np.array([float(10**power) for power in range(23)])
+    for digits in (7, 6):
+        scale = powers[digits - 1 - decade]
+        short = np.rint(exact * scale) / scale
+        same = short.astype(np.float32) == single[rows]
+        values[rows[same]] = short[same]
+    return pd.Series(values, copy=False)
+
+
+def _report_unlabelled_total(
+    named: list[tuple[str, "pd.Series[Any]"]], table: RawTable, request: Request
+) -> None:
+    for name, column in named:
+        values = column.to_numpy() if column.dtype.kind in "if" else np.empty(0)
+        if len(values) < 6 or not 0 < abs(values[-1]) < 1e300:
+            continue
+        others, last = values[:-1], float(values[-1])
+        with np.errstate(all="ignore"):
+            total = others.sum(dtype=np.float64)
+            total = np.nansum(others) if np.isnan(total) else total
+        # A sum that is no larger than its terms, or that is one of them, may be chance.
+        if abs(total - last) <= 1e-4 * abs(last) and not (np.abs(others) >= abs(last)).any():
+            warn(
+                f"In {request.file}, the last value of {name!r}, in {table.place(len(others))}, "
+                "is the sum of those above it, but it is read as data. If that row is a total, "
+                f"leave it out with {option('skip_footer')}.",
+                FileReadWarning,
+            )
+            return

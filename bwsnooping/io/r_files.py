@@ -1,0 +1,215 @@
+"""R's .rda, .RData and .rds files: through pyreadr, and through rdata where that falls short."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bwsnooping import arguments
+from bwsnooping.errors import FileReadWarning, InputError, warn
+from bwsnooping.io.cells import RawTable
+from bwsnooping.io.dates import from_day_counts
+from bwsnooping.io.records import decode
+from bwsnooping.io.request import Request, listed, option, quoted
+from bwsnooping.io.source import Source, reading
+
+_LATIN1, _UTF8 = 4, 8
+
+
+@dataclass(frozen=True)
+class _Frame:
+    names: list[str]
+    column: Callable[[int], "pd.Series[Any]"]
+
+
+def read_r(source: Source, request: Request) -> RawTable:
+    """The columns of one data frame in an R file."""
+    with reading(request.file, "an R file"):
+        # pyreadr can hang or return part of a table when compressed data end early.
+        with source.open() as stream:
+            content = stream.read()
+        frames = _by_pyreadr(content, request)
+        if frames:
+            table = _load(frames, request)
+            if not any(map(_needs_attributes, table.columns)):
+                return table
+        return _load(_Objects(content, request).frames(), request)
+
+
+def _load(frames: dict[str, _Frame], request: Request) -> RawTable:
+    names, wanted = list(frames), request.object
+    if not names:
+        raise InputError(f"{request.file} holds no data frame. In R, save one with saveRDS().")
+    if wanted is None and len(names) > 1:
+        raise InputError(
+            f"{request.file} holds several data frames: {listed(names)}. "
+            f"Choose one with {option('object', names[0])}."
+        )
+    if wanted is not None and names == [""]:
+        raise InputError(f"{request.file} holds one unnamed table. Leave out {option('object')}.")
+    if wanted is not None and wanted not in names:
+        raise InputError(
+            f"{request.file} has no data frame {wanted!r}.{arguments.suggestion(wanted, names)} "
+            f"Give {option('object')} one of {listed(names)}."
+        )
+    frame = frames[names[0] if wanted is None else wanted]
+    picks = request.pick(frame.names)
+    return RawTable(picks, [frame.column(pick.position) for pick in picks])
+
+
+def _by_pyreadr(content: bytes, request: Request) -> dict[str, _Frame] | None:
+    """The data frames, or None if pyreadr fails or is seen to lose something."""
+    if request.encoding is not None:
+        return None
+    import pyreadr
+
+    try:
+        tables = pyreadr.read_r(io.BytesIO(content))
+        objects = pyreadr.list_objects(io.BytesIO(content))
+    except Exception:  # Lists, models and code pages each fail in a way of their own.
+        return None
+    frames = {}
+    for entry in objects:
+        table = tables.get(entry["object_name"])
+        # It passes off vectors and lists as tables, and keeps one of two columns of one name.
+        if not isinstance(table, pd.DataFrame) or list(table.columns) != entry["columns"]:
+            return None
+        columns = [column.reset_index(drop=True) for _, column in table.items()]
+        frames[entry["object_name"] or ""] = _Frame(entry["columns"], columns.__getitem__)
+    return frames if len(frames) == 1 else None
+
+
+def _needs_attributes(column: Any) -> bool:
+    """Whether pyreadr has dropped a time zone, or taken 64-bit integers for tiny floats."""
+    if column.dtype.kind == "f":
+        size = column.abs()
+        return bool(((size > 0) & (size < 1e-200)).any())
+    return column.dtype.kind == "M"
+
+
+class _Objects:
+    """The objects as rdata parses them. Only the columns asked for are converted.
+
+    rdata's own conversion would fail on any object it does not know, wanted or not.
+    """
+
+    def __init__(self, content: bytes, request: Request) -> None:
+        import rdata
+
+        self.request = request
+        self.is_workspace = content.startswith(b"RD")
+        self.reported = False
+        with warnings.catch_warnings(action="ignore"):
+            extension = ".rda" if self.is_workspace else ".rds"
+            self.parsed = rdata.parser.parse_data(content, extension=extension)
+
+    def frames(self) -> dict[str, _Frame]:
+        top = self.parsed.object
+        objects = self._pairs(top) if self.is_workspace else {"": top}
+        frames = {name: item for name, item in objects.items() if self._is_frame(item)}
+        if not frames or (self.request.object or "") not in [*frames, ""]:
+            frames |= dict(self._frames_in_lists(objects))
+        return {name: self._frame(item) for name, item in frames.items()}
+
+    def _frames_in_lists(self, objects: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+        for name, item in objects.items():
+            if item.info.type.name == "VEC" and not self._is_frame(item):
+                keys = self._attribute(item, "names") or range(1, len(item.value) + 1)
+                for key, member in zip(keys, item.value, strict=True):
+                    if self._is_frame(member):
+                        yield f"{name}${key}" if name else str(key), member
+
+    def _is_frame(self, item: Any) -> bool:
+        return item.info.type.name == "VEC" and "data.frame" in self._attribute(item, "class")
+
+    def _frame(self, item: Any) -> _Frame:
+        names = [name or "" for name in self._attribute(item, "names")]
+        return _Frame(names, lambda position: self._column(item.value[position], names[position]))
+
+    def _pairs(self, node: Any) -> dict[str, Any]:
+        pairs = {}
+        while node is not None and node.info.type.name == "LIST":
+            symbol = node.tag.referenced_object or node.tag
+            pairs[self._text(symbol.value) or ""], node = node.value
+        return pairs
+
+    def _attribute(self, item: Any, name: str) -> list[Any]:
+        found = self._pairs(item.attributes).get(name)
+        if found is None:
+            return []
+        is_text = found.info.type.name == "STR"
+        return list(map(self._text, found.value) if is_text else found.value)
+
+    def _text(self, string: Any) -> str | None:
+        if string.value is None:
+            return None
+        if string.info.gp & _LATIN1:
+            return string.value.decode("cp1252", "backslashreplace")  # as R reads Latin-1
+        declared = self.request.encoding or self.parsed.extra.encoding
+        if declared and not string.info.gp & _UTF8:
+            try:
+                return string.value.decode(declared)
+            except (LookupError, UnicodeError):
+                pass
+        text, guessed = decode(string.value)
+        if guessed and not self.reported:
+            self.reported = True
+            warn(
+                f"{self.request.file} does not state its encoding, and is read as Windows-1252, "
+                f"which gives {quoted(text)}. If that is wrong, use {option('encoding')}.",
+                FileReadWarning,
+            )
+        return text
+
+    def _column(self, item: Any, name: str) -> "pd.Series[Any]":
+        kind, classes = item.info.type.name, self._attribute(item, "class")
+        # scale() leaves a matrix of one column.
+        is_matrix = any(size != 1 for size in self._attribute(item, "dim")[1:])
+        if kind not in ("STR", "REAL", "INT", "LGL") or is_matrix:
+            raise InputError(
+                f"Column {name!r} of {self.request.file} is a list or a matrix. Convert it in R "
+                "to a plain vector, or name only the columns you need with columns=."
+            )
+        if kind == "STR":
+            return pd.Series([self._text(string) for string in item.value])
+        if "integer64" in classes:
+            whole = np.asarray(item.value, dtype=np.float64).view(np.int64)
+            return pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min))
+        values = item.value
+        if "factor" in classes:
+            levels = pd.Categorical(levels := self._attribute(item, "levels"), _distinct(levels))
+            column = levels.take(np.ma.filled(values, 0) - 1, allow_fill=True)
+            return pd.Series(column.as_ordered() if "ordered" in classes else column)
+        if kind == "REAL" or np.ma.is_masked(values):
+            values = np.ma.filled(values.astype(np.float64), np.nan)
+        values = np.array(values)
+        if "haven_labelled_spss" in classes:
+            low, high = self._attribute(item, "na_range") or (np.inf, np.inf)
+            declared = np.isin(values, self._attribute(item, "na_values"))
+            values = np.where(declared | ((low <= values) & (values <= high)), np.nan, values)
+        if "Date" in classes:
+            days = np.where(np.isfinite(values), values, np.nan)
+            return from_day_counts(days, "r", f"column {name!r} of {self.request.file}")
+        return self._times(item, values, name) if "POSIXct" in classes else pd.Series(values)
+
+    def _times(self, item: Any, seconds: Any, name: str) -> "pd.Series[Any]":
+        ticks = np.rint(np.where(np.isfinite(seconds), seconds, np.nan) * 1e6)
+        times = pd.Series(np.datetime64(0, "us") + ticks.astype("timedelta64[us]"))
+        zone = next(iter(self._attribute(item, "tzone")), "")
+        try:
+            return times.dt.tz_localize("UTC").dt.tz_convert(zone or "unknown")
+        except (KeyError, ValueError):
+            warn(
+                f"Column {name!r} of {self.request.file} has no known time zone, so its times are "
+                "in UTC, which may not be the clock that R shows. Mind that in the cutoff.",
+                FileReadWarning,
+            )
+            return times.dt.tz_localize("UTC")
+
+
+def _distinct(levels: list[str | None]) -> list[str]:
+    return [level for level in dict.fromkeys(levels) if level is not None]
