@@ -27,6 +27,7 @@ UNIFORM: dict[str, Any] = {"color": "black", "linewidth": 1.0, "linestyle": (0, 
 SHADE: dict[str, Any] = {"color": "0.91", "linewidth": 0, "zorder": 0.5}
 ZERO: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
 REFERENCE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9, "linestyle": "-.", "zorder": 1}
+LEGEND: dict[str, Any] = {"fontsize": "small", "loc": "best", "framealpha": 1, "edgecolor": "none"}
 
 _LOG_ABOVE_RATIO = 50
 # The view leaves out limits further than this many typical half-widths from the typical estimates.
@@ -119,7 +120,7 @@ def plot_band(
     ax.set_xlabel(plain(about.parameter.capitalize()))
     ax.set_ylabel(plain(about.effect), wrap=True)
     if legend:
-        ax.legend(frameon=False, fontsize="small", ncols=2, loc="best")
+        ax.legend(ncols=2, **LEGEND)
     return ax
 
 

@@ -14,7 +14,7 @@ _band = options.together(options.critical, options.level, writes(plot=True), ban
 _at_point = options.together(
     option(
         "--at",
-        type=options.number_or_text,
+        type=options.number_or_date,
         required=True,
         metavar="NUMBER|DATE",
         help="The value of x at which to estimate.",

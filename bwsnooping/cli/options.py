@@ -1,6 +1,7 @@
 """Options that several commands share. Each is named as the library's argument is."""
 
 import csv
+import datetime
 import functools
 import math
 from collections.abc import Callable
@@ -27,7 +28,7 @@ def column(name: str, help: str, **settings: Any) -> Decorator:
     return option(f"--{name}", metavar="COLUMN", help=help, section="Data", **settings)
 
 
-def listed(*names: str, of: click.ParamType = click.FLOAT, **settings: Any) -> Decorator:
+def listed(*names: str, of: Any = click.FLOAT, **settings: Any) -> Decorator:
     """An option that takes values between commas, and may be repeated. It is None if not given."""
 
     def split(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -41,11 +42,24 @@ def listed(*names: str, of: click.ParamType = click.FLOAT, **settings: Any) -> D
 
 
 def number_or_text(text: Any) -> Any:
-    """A float where the text is one. The library checks the rest, such as dates."""
+    """A float where the text is one. The library checks the rest."""
     try:
         return float(text)
     except ValueError:
         return text
+
+
+def number_or_date(text: Any) -> Any:
+    """A float, or text that is a date in ISO form."""
+    value = number_or_text(text)
+    if isinstance(value, str):
+        try:
+            datetime.datetime.fromisoformat(value)
+        except ValueError:
+            raise ValueError(
+                f"{text!r} is no number such as 0.5 or date such as 2020-01-31."
+            ) from None
+    return value
 
 
 def _open_ends(_: click.Context, __: click.Parameter, ends: Any) -> Any:
@@ -66,7 +80,7 @@ covariates = listed(
 )
 cutoff = option(
     "--cutoff",
-    type=number_or_text,
+    type=number_or_date,
     default="0",
     metavar="NUMBER|DATE",
     help="Rows with x >= cutoff are the right side. With a date (2020-01-31), bandwidths are days.",
@@ -74,7 +88,7 @@ cutoff = option(
 )
 support = option(
     "--support",
-    type=(number_or_text, number_or_text),
+    type=(number_or_date, number_or_date),
     callback=_open_ends,
     metavar="LOW HIGH",
     help="The ends of the variable's support; -inf or inf for none. By default, from the data.",

@@ -11,6 +11,8 @@ from bwsnooping.cli.options import command, option
 from bwsnooping.cli.output import Output, band_rows, writes
 from bwsnooping.cli.source import Source, reads_data
 
+_threads = option("--threads", type=int, help="By default every core. Results do not depend on it.")
+
 
 @command()
 @reads_data
@@ -49,7 +51,7 @@ from bwsnooping.cli.source import Source, reads_data
 @option(
     "--separate", is_flag=True, help="Give several specifications their own bands, not a joint one."
 )
-@option("--threads", type=int, help="By default every core. Results do not depend on it.")
+@_threads
 @writes(plot=True)
 @band_rows
 def rd(
@@ -93,4 +95,31 @@ def _several_bands(lists: dict[str, list[Any]], separate: bool, shared: dict[str
     return bands if separate else bws.joint_band(bands).bands
 
 
-COMMANDS = [rd]
+@command()
+@reads_data
+@options.y
+@options.x
+@options.cutoff
+@options.fuzzy
+@options.covariates
+@options.weights
+@options.cluster
+@option("--method", default="ik", metavar="NAME", help="ik, ik_half, dm, cv, cct, mserd or cerrd.")
+@options.kernel
+@options.order
+@options.deriv
+@options.variance
+@option("--share", default=0.5, help="For cv: the share of each side that is predicted.")
+@option("--h-range", type=(float, float), metavar="LOW HIGH", help="For cv: the range to search.")
+@option("--n-grid", default=100, help="For cv: the number of bandwidths in the range.")
+@options.listed("--bandwidths", metavar="H,H,...", help="For cv: the bandwidths to try.")
+@_threads
+@writes()
+def bandwidth(source: Source, output: Output, **given: Any) -> None:
+    """Select one bandwidth, and a pilot for bias correction."""
+    data = source.load(given, "y", "x")
+    choice = bws.select_bandwidth(data=data, **given)
+    output.write_result(choice, choice.settings, "n_obs", "notes")
+
+
+COMMANDS = [rd, bandwidth]

@@ -1,0 +1,41 @@
+"""How long the quick commands take to answer, and what a band's table costs.
+
+Run: python benchmarks/startup.py
+"""
+
+import subprocess
+import sys
+
+import numpy as np
+from timing import best_time
+
+import bwsnooping as bws
+
+TARGET_SECONDS = 0.4
+COMMANDS = (
+    "--help",
+    "cv 20",
+    "cv 20 --kernel uniform --coverage",
+    "adjust --estimate 3 --se 1 --ratio 4",
+)
+
+
+def seconds(*arguments: str) -> float:
+    """The shortest wall time of a fresh interpreter with these arguments."""
+    command = [sys.executable, *arguments]
+    return best_time(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL), 7)
+
+
+def main() -> None:
+    print(f"{'importing numpy alone':<50}{seconds('-c', 'import numpy'):6.3f} s")
+    for line in COMMANDS:
+        taken = seconds("-m", "bwsnooping", *line.split())
+        verdict = "met" if taken < TARGET_SECONDS else "MISSED"
+        print(f"{'bwsnooping ' + line:<50}{taken:6.3f} s  target {TARGET_SECONDS} s: {verdict}")
+    x, y = np.random.default_rng(0).normal(size=(2, 5000))
+    band = bws.rd_band(y, x, h_range=(0.1, 2))
+    print(f"{'band.table, 100 bandwidths':<50}{1e6 * best_time(lambda: band.table, 5000):6.0f} us")
+
+
+if __name__ == "__main__":
+    main()
