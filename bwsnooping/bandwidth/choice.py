@@ -91,8 +91,9 @@ class BandwidthChoice:
                 fit.append(f"{name} {value if isinstance(value, str) else ' + '.join(value)}")
         pilot = f"{words.short(self.b, 6)} (rho = h / b = {words.short(self.rho)})"
         rows = f"{self.n_left:,} left and {self.n_right:,} right within h, of {self.n_obs:,}"
+        cutoff = str(given["cutoff"]).removesuffix(".0")
         lines = [
-            words.paragraph(f"Bandwidth for {given['y']} at {given['x']} = {given['cutoff']}"),
+            words.paragraph(f"Bandwidth for {given['y']} at {given['x']} = {cutoff}"),
             "",
             words.labelled(
                 [

@@ -1,10 +1,12 @@
-"""One coefficient of a local polynomial on one side, at one bandwidth."""
+"""A local polynomial on one side, at one bandwidth."""
 
 import math
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, SingularFit, Specification, running
 from bwsnooping.local.adjustment import adjust_for_covariates
 from bwsnooping.local.direct import DirectFits
@@ -71,3 +73,15 @@ class Coefficient:
             return self.variance(combination)
         variance *= small_sample_factor(self._window, 0, self._spec)
         return float(variance[0]) / self._factorial**2
+
+
+def fitted_polynomial(side: Side, bandwidth: float, kernel: Kernel, order: int) -> Polynomial:
+    """The first column's fit as a function of distance. Raises SingularFit if there is none."""
+    # A power of two moves no row across the window's edge, and keeps high powers in range.
+    unit = 2.0 ** math.frexp(min(bandwidth, side.distance[-1]))[1]
+    scaled = Side(side.distance / unit, side.columns, side.weights)
+    coefficients = [
+        Coefficient(scaled, bandwidth / unit, Specification(kernel, order, deriv)).values[0]
+        for deriv in range(order + 1)
+    ]
+    return Polynomial(coefficients, domain=[0, unit], window=[0, 1])
