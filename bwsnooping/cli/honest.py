@@ -78,7 +78,7 @@ def sensitivity(source: Source, output: Output, **given: Any) -> None:
 
 
 @command("smoothness-bound")
-@option("--group-size", default=200, help="Rows in each of the groups that are compared.")
+@option("--group-size", type=int, help="Distinct values of x in each group. By default about 200.")
 @_design
 @options.alpha
 @writes()

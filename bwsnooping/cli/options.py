@@ -136,17 +136,18 @@ smoothness_class = option(
 )
 
 
-def _bounds(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+def one_or_pair(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    """The callback for an option that takes a number, a word, or two numbers around a comma."""
     if text is None:
         return None
-    bounds = tuple(map(number_or_text, text.split(",")))
-    return bounds[0] if len(bounds) == 1 else bounds
+    values = tuple(map(number_or_text, text.split(",")))
+    return values[0] if len(values) == 1 else values
 
 
 def smoothness(help: str) -> Decorator:
     """A bound on the second derivative; two for a fuzzy design."""
     help += " A fuzzy design takes two, for outcome and treatment."
-    return option("--smoothness", callback=_bounds, metavar="M[,M]", help=help)
+    return option("--smoothness", callback=one_or_pair, metavar="M[,M]", help=help)
 
 
 critical = option(

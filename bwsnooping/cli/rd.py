@@ -122,4 +122,40 @@ def bandwidth(source: Source, output: Output, **given: Any) -> None:
     output.write_result(choice, choice.settings, "n_obs", "notes")
 
 
-COMMANDS = [rd, bandwidth]
+@command()
+@reads_data
+@options.y
+@options.x
+@options.cutoff
+@options.weights
+@option(
+    "--bins",
+    callback=options.one_or_pair,
+    metavar="N[,N]",
+    help="Bins on each side; or a rule, mimic or imse.",
+)
+@option(
+    "--spacing",
+    type=click.Choice(["even", "quantile"]),
+    default="even",
+    help="Bins of equal width, or of equal counts.",
+)
+@option("--bandwidth", type=float, help="Draw the local fits at this bandwidth, not global ones.")
+@option("--order", type=int, help="Of the fits: by default 4, or 1 with --bandwidth.")
+@option("--kernel", metavar="NAME", help="Of the local fits: by default triangular.")
+@option(
+    "--x-range",
+    type=(options.number_or_date, options.number_or_date),
+    metavar="LOW HIGH",
+    help="Show only these rows.",
+)
+@option("--alpha", type=float, help="Add a pointwise interval of level 1 - alpha to each bin.")
+@writes(plot=True)
+def binned(source: Source, output: Output, **given: Any) -> None:
+    """The usual RD picture: binned means and a fit on each side."""
+    data = source.load(given, "y", "x")
+    means = bws.rd_plot(data=data, draw=False, **given)
+    output.write_result(means, means.settings, "jump", "orders", "n_obs", "notes")
+
+
+COMMANDS = [rd, bandwidth, binned]
