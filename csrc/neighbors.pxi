@@ -7,6 +7,11 @@ cdef struct TieGroup:
     double anchor
     double shift
     double scale
+    double slack    # distances that differ by less than this share are equal
+
+
+cdef inline TieGroup no_group(bint exact_ties) noexcept nogil:
+    return TieGroup(0, 0, 0, 0, 0, 0 if exact_ties else EQUALLY_FAR)
 
 
 cdef inline Py_ssize_t start_of_ties(const double* x, Py_ssize_t row) noexcept nogil:
@@ -29,9 +34,9 @@ cdef void find_neighborhood(const double* x, const double* y, Py_ssize_t end, Py
     while high - low <= neighbors and high - low < end:
         below = x[row] - x[low - 1] if low > 0 else INFINITY
         above = x[high] - x[row] if high < end else INFINITY
-        if low > 0 and not below * (1 - EQUALLY_FAR) > above:
+        if low > 0 and not below * (1 - group.slack) > above:
             low = start_of_ties(x, low - 1)
-        if high < end and not above * (1 - EQUALLY_FAR) > below:
+        if high < end and not above * (1 - group.slack) > below:
             high = stop_of_ties(x, high, end)
     for i in range(low, high):
         total += y[i] - group.anchor
@@ -68,10 +73,10 @@ cdef void neighbor_block(const double* x, const double* y, Py_ssize_t end, Py_ss
 
 
 def neighbor_residuals(const double[::1] x not None, const double[::1] y not None, int neighbors,
-                       Py_ssize_t start, double[::1] out not None):
+                       bint exact_ties, Py_ssize_t start, double[::1] out not None):
     """Fill `out` with the residuals of the rows from `start` on. x ascends."""
     cdef Py_ssize_t end = x.shape[0], done = 0
-    cdef TieGroup group = TieGroup(0, 0, 0, 0, 0)
+    cdef TieGroup group = no_group(exact_ties)
     if y.shape[0] != end or not 0 <= start <= end - out.shape[0] or not 1 <= neighbors <= 1 << 20:
         raise ValueError("rows or neighbors are out of range")
     with nogil:

@@ -18,17 +18,17 @@ cdef class Rows:
     cdef const double[:, ::1] residuals
     cdef Py_ssize_t count, work
     cdef int n_columns, neighbors
-    cdef bint weighted, has_residuals
+    cdef bint weighted, has_residuals, exact_ties
     cdef object checkpoint
 
     def __cinit__(self, const double[::1] distance not None, const double[:, ::1] columns not None,
                   const double[::1] center not None, const double[::1] weights, int neighbors,
-                  const double[:, ::1] residuals, checkpoint):
+                  bint exact_ties, const double[:, ::1] residuals, checkpoint):
         self.distance, self.columns, self.center = distance, columns, center
         self.weights, self.weighted = weights, weights is not None
         self.residuals, self.has_residuals = residuals, residuals is not None
         self.count, self.n_columns = distance.shape[0], columns.shape[0]
-        self.neighbors, self.checkpoint = neighbors, checkpoint
+        self.neighbors, self.exact_ties, self.checkpoint = neighbors, exact_ties, checkpoint
         if (
             not 1 <= columns.shape[0] <= 1 << 12
             or not 0 <= neighbors <= 1 << 20
@@ -70,7 +70,7 @@ cdef class Rows:
         cdef double total = 0
         cdef int a
         for a in range(self.n_columns):
-            group.start = group.stop = 0
+            group = no_group(self.exact_ties)
             total += combination[a] * neighbor_residual(
                 &self.distance[0], &self.columns[a, 0], end, row, self.neighbors, &group
             )
@@ -112,6 +112,8 @@ cdef class RunningSums:
         self.sums = self.buffers + n_buffered
         for i in range(BLOCK):
             self.variable(0)[i] = 1
+        for i in range(n_variables):
+            self.groups[i] = no_group(rows.exact_ties)
 
     def __dealloc__(self):
         free(self.memory)

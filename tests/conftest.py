@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 def reference():
     """Reads a table of recorded numbers from tests/reference."""
     folder = Path(__file__).parent / "reference"
-    return lambda name: pd.read_csv(folder / name, float_precision="round_trip")
+    return lambda name: pd.read_csv(folder / name)
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ class Rows:
         center: FloatArray,
         weights: FloatArray | None,
         neighbors: int,
+        exact_ties: bool,
         residuals: FloatArray | None,
         checkpoint: Callable[[], None],
     ) -> None: ...
@@ -35,7 +36,7 @@ class WindowFits:
     ) -> None: ...
 
 def neighbor_residuals(
-    x: FloatArray, y: FloatArray, neighbors: int, start: int, out: FloatArray
+    x: FloatArray, y: FloatArray, neighbors: int, exact_ties: bool, start: int, out: FloatArray
 ) -> None: ...
 def sandwich(
     fits: WindowFits, estimators: IntArray, combinations: FloatArray, out: FloatArray

@@ -41,6 +41,7 @@ def rd_band(
     cluster: Column = None,
     vce: str | None = None,
     neighbors: int = 3,
+    exact_ties: bool = False,
     rho: float | None = None,
     left_ratio: float = 1.0,
     smoothness: float | tuple[float, float] | str | None = None,
@@ -86,7 +87,10 @@ def rd_band(
     vce : {"nn", "hc0", "hc1", "hc2", "hc3", "cr1"}, optional
         The variance estimator: by default "nn", or "cr1" with `cluster`.
     neighbors : int
-        The number of neighbours for "nn".
+        The number of neighbours for "nn". Every row tied for the last place counts.
+    exact_ties : bool
+        Count two neighbours as equally far only if their distances agree to the last bit. By
+        default about eight digits will do, as in rdrobust, so that rounding errors decide nothing.
     rho : float, optional
         Correct the bias with a pilot fit at bandwidth ``h / rho`` [2]_. The estimate and its
         standard error are then the corrected and the robust one.
@@ -143,6 +147,7 @@ def rd_band(
         deriv=deriv,
         vce=vce,
         neighbors=neighbors,
+        exact_ties=exact_ties,
         rho=rho,
         left_ratio=left_ratio,
         smoothness=smoothness,

@@ -48,6 +48,7 @@ def checked_options(
     deriv: Any = 0,
     vce: Any = None,
     neighbors: Any = 3,
+    exact_ties: bool = False,
     rho: Any = None,
     left_ratio: Any = 1.0,
     smoothness: Any = None,
@@ -65,6 +66,7 @@ def checked_options(
         neighbors=arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS),
         rho=None if rho is None else arguments.number("rho", rho, *_RATIO_RANGE),
         fuzzy=fuzzy,
+        exact_ties=bool(exact_ties),
         left_ratio=arguments.number("left_ratio", left_ratio, *_RATIO_RANGE),
     )
     grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
@@ -160,6 +162,7 @@ def settings(
         "cluster": labels.get("cluster"),
         "vce": spec.vce,
         "neighbors": spec.neighbors,
+        "exact_ties": spec.exact_ties,
         "rho": spec.rho,
         "left_ratio": spec.left_ratio,
         "smoothness": None if bound is None else bound.setting,

@@ -95,7 +95,7 @@ class DirectFit:
         if spec.vce == "nn":
             distance, columns = side.distance[: self.size], side.columns[:, : self.size]
             return combination @ neighbor_residuals(
-                distance, columns, spec.neighbors, rows.start, rows.stop
+                distance, columns, spec.neighbors, rows.start, rows.stop, spec.exact_ties
             )
         design = self._bases[estimator](side.distance[rows])
         residuals = combination @ self._centered(rows)

@@ -81,7 +81,12 @@ def polynomial_fit(t: FloatArray, weights: FloatArray, order: int) -> Polynomial
 
 
 def neighbor_residuals(
-    sorted_x: FloatArray, y: FloatArray, neighbors: int, start: int = 0, stop: int | None = None
+    sorted_x: FloatArray,
+    y: FloatArray,
+    neighbors: int,
+    start: int = 0,
+    stop: int | None = None,
+    exact_ties: bool = False,
 ) -> FloatArray:
     """Scaled gaps between y and its mean over the nearest rows, for rows `start` to `stop`.
 
@@ -93,5 +98,5 @@ def neighbor_residuals(
     out = np.empty((len(variables), (len(x) if stop is None else stop) - start))
     for variable, row in zip(variables, out, strict=True):
         values = np.ascontiguousarray(variable, dtype=np.float64)
-        paths.neighbor_residuals(x, values, neighbors, start, row)
+        paths.neighbor_residuals(x, values, neighbors, exact_ties, start, row)
     return out if y.ndim == 2 else out[0]

@@ -58,6 +58,7 @@ class RunningFits:
             side.center(),
             side.weights,
             self._neighbors,
+            self._spec.exact_ties,
             residuals,
             checkpoint,
         )
@@ -82,6 +83,11 @@ class RunningFits:
     def scores(self, estimator: int, combination: FloatArray, start: int, out: FloatArray) -> None:
         """Fill `out` with scores from row `start` on, for as many of the last bandwidths as fit."""
         if self._rows_for_scores is None:
-            residuals = neighbor_residuals(self._side.distance, self._side.columns, self._neighbors)
+            residuals = neighbor_residuals(
+                self._side.distance,
+                self._side.columns,
+                self._neighbors,
+                exact_ties=self._spec.exact_ties,
+            )
             self._rows_for_scores = self._compiled_rows(residuals)
         paths.scores(self._fits, self._rows_for_scores, estimator, combination, start, out)

@@ -22,6 +22,8 @@ class Specification:
     """The second column is the treatment."""
     left_ratio: float = 1.0
     """The left bandwidth over the right."""
+    exact_ties: bool = False
+    """Neighbours are equally far only if their distances agree to the last bit."""
 
     @property
     def reported(self) -> int:

@@ -61,9 +61,25 @@ def test_recorded_rdrobust_rows(case, reference, dataset):
 )
 def test_the_papers_applications(name, y, x, bandwidth, linear, quadratic, dataset):
     for order, expected in ((1, linear), (2, quadratic)):
-        band = bws.rd_band(y, x, data=dataset(name), order=order)
+        # These figures compare neighbours' distances to the last bit; see the next test.
+        band = bws.rd_band(y, x, data=dataset(name), order=order, exact_ties=True)
         row = band.at(band.reference.bandwidth)
         assert_allclose([row.bandwidth, row.estimate, row.se], [bandwidth, *expected], atol=5e-5)
+
+
+def test_exact_ties_depend_on_units_and_the_default_does_not(dataset):
+    rdrobust = pytest.importorskip("rdrobust")
+    y, x = (dataset("progresa")[name] for name in ("conspcfood_t2", "index"))
+    default, exact = (
+        [
+            bws.rd_band(y, x * unit, bandwidths=[1.4379 * unit], exact_ties=exact_ties).path.se[0]
+            for unit in (1, 10)
+        ]
+        for exact_ties in (False, True)
+    )
+    peer = rdrobust.rdrobust(y, x, h=1.4379, masspoints="off").se.iloc[0, 0]
+    assert_allclose(default, peer, rtol=1e-10)
+    assert abs(exact[0] - exact[1]) > 1e-4
 
 
 def test_the_papers_band_on_lee(dataset):

@@ -95,7 +95,7 @@ def test_a_users_kernel(options):
         data["y"],
         data["x"],
         [0.3, 0.9],
-        kernel=lambda u: np.exp(-4 * u**2),
+        kernel=lambda u: np.exp(-4 * u**2) * (np.abs(u) <= 1),
         treatment=data["treatment"],
         covariates=data["covariates"],
         **options,
