@@ -1,5 +1,6 @@
 """The Cython extensions. All other metadata is in pyproject.toml."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -38,5 +39,6 @@ setup(
         build_dir="build/cython",
         include_path=[SOURCES.as_posix()],
         compiler_directives=DIRECTIVES,
-    )
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
 )
