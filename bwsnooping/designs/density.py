@@ -12,7 +12,7 @@ from bwsnooping.band import Band, Description, EstimatePath
 from bwsnooping.columns import collect
 from bwsnooping.designs import support as supports
 from bwsnooping.designs.density_estimator import HIGHEST_ORDER, MIN_ROWS, DensityEstimator
-from bwsnooping.designs.finishing import Inference, Notes, grid_settings
+from bwsnooping.designs.finishing import Inference, Notes, grid_ratio, grid_settings
 from bwsnooping.errors import MassPointsWarning, SparseWindowWarning
 from bwsnooping.kernels import KernelLike, get_kernel
 from bwsnooping.local import Specification, arrange
@@ -99,6 +99,7 @@ def density_band(
         distance = np.abs(values - point)
         grid, source = supports.default_grid(distance, _FEWEST_BY_DEFAULT, n_grid, name)
     inference.check_grid(grid)
+    ratio = grid_ratio(grid)
     ends = supports.stretched(ends, point, support is not None, grid[-1], name)
     position = supports.locate(point, ends, grid[0], grid[-1])
 
@@ -117,10 +118,7 @@ def density_band(
     if inference.critical == "asymptotic":
         notes.add(*position.notes)
     calibration = inference.calibrate(
-        lambda: estimator.covariance(grid),
-        float(grid[-1] / grid[0]),
-        spec.kernel,
-        **position.process(spec),
+        lambda: estimator.covariance(grid), ratio, spec.kernel, **position.process(spec)
     )
 
     place = supports.point_words(sample.cutoff_setting)

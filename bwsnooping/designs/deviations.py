@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from bwsnooping._typing import FloatArray
+from bwsnooping.critical.inputs import MAX_RATIO
 from bwsnooping.errors import InputError
 
 _MAX_CELLS = 250_000_000
-_MAX_LOG_RATIO = math.log(1e6)
 
 
 def check_stored_terms(n_grid: int, n_terms: int) -> None:
@@ -53,7 +53,7 @@ class Deviations:
 
         That path has correlation sqrt(h / h'), so the ratio is the product of 1 / correlation^2.
         """
-        return math.exp(min(self._log_ratio, _MAX_LOG_RATIO))
+        return min(math.exp(min(self._log_ratio, 100.0)), MAX_RATIO)
 
     def covariance(self) -> FloatArray:
         """The covariance matrix, NaN where there is no estimate. It needs `keep`."""

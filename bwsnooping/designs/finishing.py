@@ -12,6 +12,7 @@ from bwsnooping import arguments
 from bwsnooping._typing import Alternative, BoolArray, FloatArray, IntArray
 from bwsnooping.band import Band, Description, EstimatePath, Estimator, Reference
 from bwsnooping.columns import Sample
+from bwsnooping.critical.inputs import ratios
 from bwsnooping.designs.assemble import (
     CRITICAL,
     Calibration,
@@ -30,6 +31,7 @@ from bwsnooping.errors import (
 from bwsnooping.kernels import Kernel
 
 _FEW_CLUSTERS = 10
+_SQUARABLE = 1e150
 
 
 class Notes:
@@ -59,6 +61,12 @@ class Notes:
         missing = np.isnan(path.estimate)
         if missing.all():
             raise InputError(f"None of the {self._parameter} gives an estimate: {cause}. {remedy}")
+        extreme = (path.se > _SQUARABLE) | ((path.se > 0) & (path.se < 1 / _SQUARABLE))
+        if extreme.any():
+            raise InputError(
+                f"A standard error of {path.se[extreme][0]:.3g} is too extreme to square. "
+                "Rescale the columns."
+            )
         if missing.any():
             self.warn(
                 f"There is no estimate at {self.where(path, missing)}: {cause}. {remedy}",
@@ -137,6 +145,11 @@ class Inference:
             null_tail=calibration.null_tail,
             find_reference=find_reference,
         )
+
+
+def grid_ratio(grid: FloatArray) -> float:
+    """The largest bandwidth over the smallest, refused if no critical value exists for it."""
+    return float(ratios(float(grid[-1]) / float(grid[0])))
 
 
 def grid_settings(grid: FloatArray, bandwidths: Any) -> dict[str, Any]:

@@ -11,10 +11,12 @@ from bwsnooping import arguments
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.band import Band, Description, EstimatePath
 from bwsnooping.columns import collect
+from bwsnooping.critical.inputs import MAX_RATIO
 from bwsnooping.designs.finishing import (
     Inference,
     Notes,
     checked_flag,
+    grid_ratio,
     grid_settings,
 )
 from bwsnooping.designs.late_estimator import LateEstimator
@@ -119,6 +121,7 @@ def late_band(
         source = "the default, up to half the instrument's support"
     _check_no_overlap(grid[-1], ends, ranks, "h_range" if bandwidths is None else "bandwidths")
     inference.check_grid(grid)
+    ratio = grid_ratio(grid)
 
     outcomes = [sample["y"], sample["treatment"]]
     estimator = LateEstimator.between(
@@ -126,9 +129,10 @@ def late_band(
     )
     path, notes = estimator.path(grid), Notes(sample)
     _check_estimates(path, estimator, labels["treatment"], notes)
-    ratio = _ratio(path, notes) if inference.critical == "asymptotic" else grid[-1] / grid[0]
+    if inference.critical == "asymptotic":
+        ratio = _effective_ratio(ratio, path, notes)
     calibration = inference.calibrate(
-        lambda: estimator.covariance(grid), float(ratio), get_kernel("uniform"), order=0
+        lambda: estimator.covariance(grid), ratio, get_kernel("uniform"), order=0
     )
 
     moved = f"{'the rank of ' * ranks}{labels['instrument']}"
@@ -205,9 +209,8 @@ def _check_estimates(path: EstimatePath, estimator: LateEstimator, name: str, no
         )
 
 
-def _ratio(path: EstimatePath, notes: Notes) -> float:
+def _effective_ratio(ratio: float, path: EstimatePath, notes: Notes) -> float:
     """The bandwidths' ratio, which stands for the ratio of rows only under a flat density."""
-    ratio = float(path.bandwidth[-1] / path.bandwidth[0])
     usable = np.isfinite(path.estimate)
     variance = 1 / path.columns["n_left"][usable] + 1 / path.columns["n_right"][usable]
     growth = float(variance[0] / variance[-1])
@@ -218,4 +221,4 @@ def _ratio(path: EstimatePath, notes: Notes) -> float:
         f"bandwidth grows {ratio:.3g}-fold. The critical value uses the larger ratio. "
         "ranks=True makes the two agree."
     )
-    return growth
+    return min(growth, MAX_RATIO)

@@ -11,7 +11,7 @@ from bwsnooping._typing import Column, Frame
 from bwsnooping.band import Band, Description
 from bwsnooping.columns import collect
 from bwsnooping.designs import support as supports
-from bwsnooping.designs.finishing import Inference, Notes, grid_settings
+from bwsnooping.designs.finishing import Inference, Notes, grid_ratio, grid_settings
 from bwsnooping.designs.mean_estimator import MeanEstimator
 from bwsnooping.designs.rd_options import checked_variance, method_in_words
 from bwsnooping.errors import MassPointsWarning
@@ -117,6 +117,7 @@ def mean_band(
         fewest = _ROWS_PER_COEFFICIENT * (spec.order + 1)
         grid, source = supports.default_grid(np.abs(t[counted]), fewest, n_grid, name)
     inference.check_grid(grid)
+    ratio = grid_ratio(grid)
     ends = supports.stretched(ends, sample.cutoff, support is not None, grid[-1], name)
     position = supports.locate(sample.cutoff, ends, grid[0], grid[-1])
 
@@ -135,10 +136,7 @@ def mean_band(
     if inference.critical == "asymptotic":
         notes.add(*position.notes)
     calibration = inference.calibrate(
-        lambda: estimator.covariance(grid),
-        float(grid[-1] / grid[0]),
-        spec.kernel,
-        **position.process(spec),
+        lambda: estimator.covariance(grid), ratio, spec.kernel, **position.process(spec)
     )
 
     point = f"{name} = {supports.point_words(sample.cutoff_setting)}"

@@ -95,8 +95,8 @@ def trimmed_ate_band(
         Its bandwidth is the trimming value, and its table also has n_kept, n_treated, n_control
         and n_effective. Its reference is the trimming rule of Crump et al. (2009). Its ratio is
         the effective ratio of equation (5), ``(se * n_kept)**2`` at the least trimming over the
-        same at the most. If that is below 1, it is the ratio implied by the correlations between
-        neighbouring estimates.
+        same at the most. If that is below 1, or its power 1.25 is below the ratio that the
+        correlations between neighbouring estimates imply, the latter is used and a note says so.
 
     References
     ----------
@@ -142,7 +142,9 @@ def trimmed_ate_band(
     estimator = scored_estimator(sample, method, refit, bootstrap, notes)
     fit = estimator.fit(grid, keep=inference.critical == "design")
     check_fit(fit, estimator, notes)
-    ratio = effective_ratio(fit, notes, inference.critical == "asymptotic")
+    ratio, replaced = effective_ratio(fit.path, estimator)
+    if replaced and inference.critical == "asymptotic":
+        notes.add(replaced)
     uniform = get_kernel("uniform")
     calibration = inference.calibrate(fit.deviations.covariance, ratio, uniform, order=0)
     settings = {

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bwsnooping.band import EstimatePath
+from bwsnooping.critical.inputs import MAX_RATIO
 from bwsnooping.designs.finishing import Notes
 from bwsnooping.designs.trimmed_ate_estimator import (
     MAX_FAILED,
@@ -16,7 +18,8 @@ from bwsnooping.errors import OverlapWarning
 # Weights are too uneven when an arm is worth fewer rows than both of these allow.
 _FEW_EFFECTIVE_ROWS = 30
 _SMALL_EFFECTIVE_SHARE = 0.25
-_LARGEST_RATIO = 1e6
+# A ratio too low by this power costs about half a point of coverage.
+_ROUGHER = 1.25
 
 
 def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: Notes) -> None:
@@ -56,25 +59,23 @@ def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: Notes) -> Non
         )
 
 
-def effective_ratio(fit: TrimmedFit, notes: Notes, decides: bool) -> float:
-    """Equation (5), or the implied ratio if that is below 1. `decides`: it sets the band."""
-    usable = np.flatnonzero(fit.path.se > 0)
-    kept = fit.path.columns["n_kept"]
+def effective_ratio(path: EstimatePath, estimator: TrimmedEstimator) -> tuple[float, str | None]:
+    """The ratio of equation (5); or the implied one and a note, if that is clearly larger.
+
+    Equation (5) holds for an efficient estimator. Weighting by a logit that was fitted before
+    trimming is not one, and its path can be far rougher than its two ends suggest.
+    """
+    usable, kept = np.flatnonzero(path.se > 0), path.columns["n_kept"]
     if len(usable) < 2 or kept[usable[0]] == kept[usable[-1]]:
-        return 1.0
+        return 1.0, None
     first, last = usable[0], usable[-1]
-    root = float(fit.path.se[first]) / float(fit.path.se[last]) * int(kept[first]) / int(kept[last])
-    ratio = min(root * root, _LARGEST_RATIO)
-    implied = f"{fit.implied_ratio:.3g}, the ratio that the estimates' correlations imply"
-    if ratio < 1:
-        notes.add(
-            f"The effective ratio from the standard errors is {ratio:.3g}, and a ratio cannot be "
-            f"below 1. It is replaced by {implied}."
-        )
-        return fit.implied_ratio
-    if decides and (fit.implied_ratio > 2 * ratio or ratio == _LARGEST_RATIO):
-        notes.add(
-            f"The effective ratio, {ratio:.3g}, may be too low beside {implied}. "
-            "critical='design' does not rely on it."
-        )
-    return ratio
+    root = float(path.se[first]) / float(path.se[last]) * int(kept[first]) / int(kept[last])
+    ratio = min(root * root, MAX_RATIO)
+    implied = estimator.implied_ratio(path.bandwidth[first], path.bandwidth[last])
+    if implied <= ratio**_ROUGHER:
+        return ratio, None
+    flaw = "is below 1" if ratio < 1 else "understates how much the estimates vary"
+    return implied, (
+        f"The effective ratio from the standard errors at the two ends, {ratio:.3g}, {flaw}. It is "
+        f"replaced by {implied:.3g}, which the correlations between neighbouring estimates imply."
+    )

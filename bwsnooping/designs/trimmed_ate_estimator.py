@@ -24,6 +24,7 @@ MIN_ARM = 2
 MAX_FAILED = 0.1
 """The share of bootstrap draws that may give no estimate."""
 
+_RATIO_GRID = 11
 _FEWEST_DRAWS = 2
 _MOST_ESTIMATES = 100_000_000
 # Terms this small beside the estimate are rounding errors of an exact fit.
@@ -60,8 +61,6 @@ class TrimmedFit:
 
     path: EstimatePath
     deviations: Deviations
-    implied_ratio: float
-    """The ratio that the influence functions' correlations imply."""
     failed_draws: int
     """The most that any usable trimming value lost."""
     separated_refits: int
@@ -102,7 +101,7 @@ class TrimmedEstimator:
             is_exact = np.abs(terms).sum() <= _EXACT_FIT * abs(value)
             deviations.add(j, terms * (not is_exact), self.y_scale)
             separated += has_separated
-        implied_ratio, failed = deviations.implied_ratio, 0
+        failed = 0
         if self.bootstrap is not None:
             deviations, failed = self._resampled(self.bootstrap, trimming, deviations.se, keep)
             estimate[np.isnan(deviations.se)] = np.nan
@@ -114,7 +113,15 @@ class TrimmedEstimator:
         }
         columns["n_effective"] = self.rows.effective_size(sizes)
         path = EstimatePath(trimming, estimate, deviations.se, columns)
-        return TrimmedFit(path, deviations, implied_ratio, failed, separated)
+        return TrimmedFit(path, deviations, failed, separated)
+
+    def implied_ratio(self, low: float, high: float) -> float:
+        """The ratio that the influence functions' correlations imply, whatever the user's grid."""
+        sizes = _kept(self.margin, np.linspace(low, high, _RATIO_GRID))
+        deviations = Deviations(len(sizes), len(self.rows), keep=False)
+        for j, _, terms, _ in self._influences(sizes):
+            deviations.add(j, terms)
+        return deviations.implied_ratio
 
     def _usable(self, rows: Rows, sizes: IntArray) -> BoolArray:
         usable = rows.smaller_arm(sizes) >= MIN_ARM
