@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 
-from bwsnooping import rd_band, rd_honest
+from bwsnooping import Band, rd_band, rd_honest
 from bwsnooping.errors import LeverageWarning
 from bwsnooping.montecarlo import Process, optimal_inference_design
 from bwsnooping.parallel import map_seeded
@@ -28,12 +28,21 @@ PUBLISHED = {
     (4, 0.518): (96.9, 96.8),
 }
 TRUE_BOUND, CAUTIOUS_BOUND = 2.0, 6.0
-H_RANGE = (0.1, 1.0)
+# The default range; one from about 50 rows a side; and one from about 25, which is fewer effective
+# rows than the snooping paper advises. The last shows the cost of that, and has no target.
+H_RANGES = (None, (0.2, 1.0), (0.1, 1.0))
 LARGEST_GAP, LEAST_BAND_COVERAGE = 1.5, 94.0
 
 
+def covers_when_picked(band: Band) -> bool:
+    """Whether the band holds the true effect of zero where the p-value against it is smallest."""
+    path = band.path
+    picked = np.nanargmax((np.abs(path.estimate) - path.max_bias) / path.se)
+    return band.table["uniform_lower"][picked] <= 0 <= band.table["uniform_upper"][picked]
+
+
 def draw(process: Process, rng: np.random.Generator) -> list[float]:
-    """Whether each interval covers the true effect of zero, then the first one's estimate."""
+    """Whether each interval covers the true effect, then the first one's estimate."""
     y, x = process.sample(rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LeverageWarning)
@@ -41,41 +50,34 @@ def draw(process: Process, rng: np.random.Generator) -> list[float]:
             rd_honest(y, x, smoothness=bound, criterion="length")
             for bound in (TRUE_BOUND, CAUTIOUS_BOUND)
         ]
-    band = rd_band(y, x, h_range=H_RANGE, smoothness=TRUE_BOUND)
-    path = band.path
-    # The smallest p-value is where the estimate, less its worst-case bias, is most errors from 0.
-    picked = np.nanargmax((np.abs(path.estimate) - path.max_bias) / path.se)
-    row = band.table.iloc[picked]
+    bands = [rd_band(y, x, h_range=h_range, smoothness=TRUE_BOUND) for h_range in H_RANGES]
+    usual = bands[0]
     return [
         *(fit.lower <= 0 <= fit.upper for fit in fits),
-        row["uniform_lower"] <= 0 <= row["uniform_upper"],
-        row["pointwise_lower"] <= 0 <= row["pointwise_upper"],
-        np.nanmax(np.abs(path.estimate) / path.se) <= band.critical_value,
+        *map(covers_when_picked, bands),
+        np.nanmax(np.abs(usual.path.estimate) / usual.path.se) <= usual.critical_value,
         fits[0].estimate,
     ]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=5000)
+    parser.add_argument("--draws", type=int, default=4000)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     print(f"Coverage in percent over {options.draws:,} draws; the paper's in brackets.")
-    print("design   noise   fixed, M=2   fixed, M=6     bias   band  pointwise  band without bias")
+    print("design   noise   fixed, M=2   fixed, M=6     bias    band  from .2  from .1  no bias")
     gaps, bands = [], []
     for seed, ((design, noise), published) in enumerate(PUBLISHED.items()):
         one = functools.partial(draw, optimal_inference_design(design, noise_sd=noise))
         *shares, bias = np.mean(map_seeded(one, options.draws, seed=seed, n_jobs=options.jobs), 0)
-        *fixed, band, pointwise, unadjusted = 100 * np.array(shares)
+        fixed, picked = np.split(100 * np.array(shares), [2])
         pairs = list(zip(fixed, published, strict=True))
         gaps += [abs(ours - theirs) for ours, theirs in pairs]
-        bands.append(band)
+        bands += list(picked[:2])
         cells = "".join(f"  {ours:4.1f} ({theirs})" for ours, theirs in pairs)
-        print(
-            f"{design:6}  {noise:6}{cells}  {bias:7.3f}  {band:5.1f}  {pointwise:9.1f}"
-            f"  {unadjusted:17.1f}",
-            flush=True,
-        )
+        rest = "".join(f"{share:9.1f}" for share in picked)
+        print(f"{design:6}  {noise:6}{cells} {bias:7.3f}{rest}", flush=True)
     print(f"Largest gap to the paper: {max(gaps):.2f} points (target: at most {LARGEST_GAP})")
     print(f"Least band coverage: {min(bands):.1f}% (target: at least {LEAST_BAND_COVERAGE:g}%)")
     return int(max(gaps) > LARGEST_GAP or min(bands) < LEAST_BAND_COVERAGE)

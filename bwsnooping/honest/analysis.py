@@ -76,6 +76,7 @@ class Analysis:
             alternative=self._alternative,
             power=self._criterion.power,
             effect_guess=self._guess,
+            exact_ties=self.study.exact_ties,
             **more,
         )
 

@@ -31,6 +31,7 @@ def rd_honest(
     cluster: Column = None,
     vce: str | None = None,
     neighbors: int = 3,
+    exact_ties: bool = False,
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     power: float = 0.8,
@@ -72,6 +73,9 @@ def rd_honest(
         observations that a row averages; for sampling weights, use "hc3".
     neighbors : int
         For "nn".
+    exact_ties : bool
+        Compare the distances to neighbours to the last bit, as RDHonest does. By default,
+        distances that differ only by rounding count as tied.
     alpha : float
     alternative : {"two-sided", "greater", "less"}
         "greater" gives a lower limit alone.
@@ -104,7 +108,7 @@ def rd_honest(
     True
     """
     given = _given_bounds(smoothness, fuzzy=treatment is not None)
-    study = prepare(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors)
+    study = prepare(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors, exact_ties)
     analysis = Analysis(
         study,
         smoothness_class=smoothness_class,

@@ -112,10 +112,12 @@ def make_term(study: Study, side: Side, weights: FloatArray, fit: PolynomialFit)
         if study.vce == "hc1":
             residuals *= math.sqrt(n_rows / (n_rows - n_coefficients))
     elif side.weights is None:
-        residuals = neighbor_residuals(distance, centered, study.neighbors)
+        residuals = neighbor_residuals(
+            distance, centered, study.neighbors, exact_ties=study.exact_ties
+        )
     else:
         residuals = weighted_neighbor_residuals(
-            distance, centered, side.weights[rows], study.neighbors
+            distance, centered, side.weights[rows], study.neighbors, study.exact_ties
         )
     cluster = None if side.cluster is None else side.cluster[rows]
     return Term(distance, weights, centered, center, residuals, cluster, n_coefficients)

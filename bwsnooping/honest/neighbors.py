@@ -9,7 +9,7 @@ _EQUALLY_FAR = 1.4901161193847656e-08
 
 
 def weighted_neighbor_residuals(
-    sorted_x: FloatArray, columns: FloatArray, weights: FloatArray, neighbors: int
+    sorted_x: FloatArray, columns: FloatArray, weights: FloatArray, neighbors: int, exact_ties: bool
 ) -> FloatArray:
     """Gaps to the neighbours' weighted mean, scaled so that squares are unbiased for s^2 / weight.
 
@@ -23,10 +23,11 @@ def weighted_neighbor_residuals(
     values = np.concatenate([[-np.inf], sorted_x[starts], [np.inf]])
     padded, around = np.pad(tied, ((0, 0), (1, 1))), np.zeros_like(tied)
     low, high = np.arange(len(starts)), np.arange(len(starts)) + 2
+    slack = 1.0 if exact_ties else 1 - _EQUALLY_FAR
     while (short := tied[0] + around[0] < min(neighbors + 1, len(weights))).any():
         below, above = values[1:-1] - values[low], values[high] - values[1:-1]
-        down = short & (below * (1 - _EQUALLY_FAR) <= above)
-        up = short & (above * (1 - _EQUALLY_FAR) <= below)
+        down = short & (below * slack <= above)
+        up = short & (above * slack <= below)
         around += padded[:, low] * down + padded[:, high] * up
         low, high = low - down, high + up
     others = (tied[1:, group] - terms[1:]) + around[1:, group]

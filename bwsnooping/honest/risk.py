@@ -32,7 +32,7 @@ class RunningRisk:
             return False
         for distance in (side.distance for side in sides):
             middle = distance[len(distance) // 2]
-            if not (2 * distance[0] <= distance[-1] and distance[-1] < _WIDEST_RANGE * middle):
+            if not (1.1 * distance[0] <= middle and distance[-1] < _WIDEST_RANGE * middle):
                 return False
         return True
 

@@ -110,6 +110,7 @@ def smoothness_sensitivity(
     cluster: Column = None,
     vce: str | None = None,
     neighbors: int = 3,
+    exact_ties: bool = False,
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     power: float = 0.8,
@@ -156,7 +157,7 @@ def smoothness_sensitivity(
         if treatment is None:
             raise InputError("treatment_smoothness needs treatment. Give it, or leave both out.")
         treatment_smoothness = arguments.number("treatment_smoothness", treatment_smoothness, 0)
-    study = prepare(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors)
+    study = prepare(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors, exact_ties)
     analysis = Analysis(
         study,
         smoothness_class=smoothness_class,

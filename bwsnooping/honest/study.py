@@ -28,6 +28,7 @@ class Study:
     sample: Sample
     vce: str
     neighbors: int
+    exact_ties: bool
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -99,6 +100,7 @@ def prepare(
     cluster: Column,
     vce: str | None,
     neighbors: int,
+    exact_ties: bool = False,
 ) -> Study:
     """Check the columns and the variance options."""
     vce = _variance(vce, cluster is not None)
@@ -108,7 +110,7 @@ def prepare(
     columns = {"y": y, "x": x, "treatment": treatment, "weights": weights}
     sample = collect(data, columns, cluster=cluster, cutoff=cutoff)
     _check_both_sides(sample)
-    study = Study(sample, vce, neighbors, list(sample.notes))
+    study = Study(sample, vce, neighbors, bool(exact_ties), list(sample.notes))
     if weights is not None and vce == "nn":
         study.notes.append(
             "The nearest-neighbour variance takes each weight as the number of observations that "
