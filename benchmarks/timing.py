@@ -12,3 +12,9 @@ def best_time(function: Callable[[], object], repeats: int = 5) -> float:
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def best_times(rounds: int = 9, **functions: Callable[[], object]) -> dict[str, float]:
+    """Each function's shortest time. They take turns, so that a slow spell hits all alike."""
+    found = [{name: best_time(f, 2) for name, f in functions.items()} for _ in range(rounds)]
+    return {name: min(times[name] for times in found) for name in functions}
