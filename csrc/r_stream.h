@@ -14,7 +14,7 @@
 
 #include "dispatch.h"
 
-enum { R_WORDS = 624, R_LAG = 397, R_BLOCK = R_WORDS / 2, R_POWERS = 5, R_LANES = 4 };
+enum { R_WORDS = 624, R_LAG = 397, R_BLOCK = R_WORDS / 2, R_POWERS = 5, R_LANES = 8 };
 
 typedef struct {
     uint32_t state[R_WORDS];

@@ -21,6 +21,7 @@ cdef extern from "r_stream.h" nogil:
     )
 
 
+LANES = R_LANES
 POWERS = R_POWERS
 bws_choose_instructions()
 

@@ -1,5 +1,6 @@
 from bwsnooping._typing import FloatArray, IntArray
 
+LANES: int
 POWERS: int
 
 def normal_quantile(p: float) -> float: ...

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bwsnooping._core.r_stream import Stream, normal_quantile
+from bwsnooping._core.r_stream import LANES, Stream, normal_quantile
 from bwsnooping._typing import FloatArray
 from bwsnooping.rcompat.processes import Process
 from bwsnooping.threads import checkpoint, map_threads, thread_count
@@ -102,7 +102,7 @@ def _for_each_chunk(
     advance: Advance,
 ) -> None:
     """Call `simulate` on all cores, with each chunk of draws and the stream at its start."""
-    size = max(4, _CHUNK_NUMBERS // numbers_a_draw // 4 * 4)
+    size = max(LANES, _CHUNK_NUMBERS // numbers_a_draw // LANES * LANES)
     starts = range(0, draws, size)
     unclaimed, leader, lock = iter(starts), Stream(SEED), threading.Lock()
 

@@ -49,7 +49,7 @@ def test_skipping_and_copying_keep_the_position(steps):
         stream, position = stream.copy(), position + count
 
 
-@given(st.integers(1, 700), st.integers(0, 9), st.data())
+@given(st.integers(1, 700), st.integers(0, 19), st.data())
 def test_power_sums_and_partial_draws_match_the_twin(length, draws, data):
     ends = data.draw(st.lists(st.integers(0, length), min_size=1, max_size=6))
     ends = np.array(sorted(ends, reverse=True))
