@@ -98,8 +98,10 @@ def simulate_coverage(
     grid = _grid(h_range, ik_range, n_grid)
     draws = checked_draws(draws, len(grid))
     if cv is None:
-        options = {"order": spec.order, "rho": spec.rho, "alpha": alpha, "alternative": alternative}
-        cv = float(critical_value(grid[-1] / grid[0], spec.kernel, **options))
+        ratio = grid[-1] / grid[0]
+        cv = critical_value(
+            ratio, spec.kernel, order=spec.order, rho=spec.rho, alpha=alpha, alternative=alternative
+        )
     truth: float | FloatArray | None = process.effect if target == "effect" else None
     if truth is None and h_range is not None:
         truth = _theta(process, grid, spec)
@@ -139,8 +141,8 @@ class _Study:
         y, x = self.process.sample(rng)
         try:
             scale = ik_bandwidth(y, x, 0.0, self.spec.kernel) if self.relative else 1.0
-        except InputError as error:
-            return str(error)
+        except InputError as failure:
+            return str(failure)
         grid = scale * self.grid
         path = jump_path(arrange(x, 0.0, self.spec.reach(grid[-1]), [y]), grid, self.spec)
         estimated = np.isfinite(path.se)

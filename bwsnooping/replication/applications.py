@@ -1,6 +1,7 @@
 """Figures 3 to 6: the three applications of Section 5."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -10,10 +11,12 @@ from bwsnooping.band import Band
 from bwsnooping.bandwidth import select_bandwidth
 from bwsnooping.designs.rd import rd_band
 from bwsnooping.designs.trimmed_ate import trimmed_ate_band
+from bwsnooping.errors import MassPointsWarning
 from bwsnooping.replication.exhibit import Exhibit, markdown_table
 
 _ORDERS = {1: "local linear", 2: "local quadratic"}
 _PRINTED_CRITICAL_VALUES = {1: "2.52", 2: "2.56"}
+_N_GRID = 400
 _HEADER = ("quantity", "ours", "paper")
 
 
@@ -75,35 +78,43 @@ def discontinuity(case: Application, download: bool) -> Exhibit:
     """Figure 3, 4 or 5."""
     frame = datasets.load(case.dataset, download=download)
     x = datasets.describe(case.dataset).x
-    ik = select_bandwidth(case.y, x, data=frame, method="ik").h
+    # The paper's method is fixed, so advice on ties goes in the report, from the bands' notes.
+    with warnings.catch_warnings(action="ignore", category=MassPointsWarning):
+        ik = select_bandwidth(case.y, x, data=frame, method="ik").h
+        bands = {
+            order: rd_band(case.y, x, data=frame, h_range=case.h_range, n_grid=_N_GRID, order=order)
+            for order in _ORDERS
+        }
     figure = plotting.new_figure((10.0, 3.8))
     rows = [("IK bandwidth", f"{ik:.4g}", case.ik)]
-    tables, findings = [], []
-    for order, name in _ORDERS.items():
-        band = rd_band(case.y, x, data=frame, h_range=case.h_range, n_grid=400, order=order)
+    findings = []
+    for order, band in bands.items():
+        name = _ORDERS[order]
         ax = plotting.plot_band(band, figure.add_subplot(1, 2, order), legend=order == 1)
         ax.set_title(f"({'ab'[order - 1]}) {name.capitalize()}", fontsize="medium", loc="left")
         ax.set_ylabel(case.axis_label)
-        rows.append(
-            (
-                f"{name}, critical value",
-                f"{band.critical_value:.3f}",
-                _PRINTED_CRITICAL_VALUES[order],
-            )
-        )
-        for kind, paper in (("pointwise", case.pointwise), ("uniform", case.uniform)):
-            ours = _interval(band, ik, kind, case.decimals)
-            rows.append((f"{name}, {kind} interval at IK", ours, paper.get(order, "")))
-        tables.append(band.table.assign(order=order))
+        rows += [(f"{name}, {what}", a, b) for what, a, b in _compared(case, order, band, ik)]
         findings.append(f"The {name} band {_relation_to_zero(band)}.")
     claim = "exclude" if case.excludes_zero else "contain"
+    notes = dict.fromkeys(f"Note: {note}" for band in bands.values() for note in band.notes)
     return Exhibit(
         case.title,
         f"{' '.join(findings)} The paper says that both {claim} zero throughout.",
-        pd.concat(tables),
-        [markdown_table(_HEADER, rows), _credit(frame)],
+        pd.concat(band.table.assign(order=order) for order, band in bands.items()),
+        [markdown_table(_HEADER, rows), *notes, _credit(frame)],
         figure,
     )
+
+
+def _compared(case: Application, order: int, band: Band, ik: float) -> list[tuple[str, str, str]]:
+    t = abs(band.path.estimate / band.path.se)
+    rows = [("critical value", f"{band.critical_value:.3f}", _PRINTED_CRITICAL_VALUES[order])]
+    for kind, paper in (("pointwise", case.pointwise), ("uniform", case.uniform)):
+        ours = _interval(band, ik, kind, case.decimals)
+        rows.append((f"{kind} interval at IK", ours, paper.get(order, "")))
+    closest, place = ("smallest", t.argmin()) if case.excludes_zero else ("largest", t.argmax())
+    where = f"{t[place]:.3f} at {band.path.bandwidth[place]:.3g}"
+    return [*rows, (f"{closest} absolute t-statistic", where, "")]
 
 
 def catheterization(download: bool) -> Exhibit:
@@ -130,7 +141,8 @@ def catheterization(download: bool) -> Exhibit:
     return Exhibit(
         "right heart catheterization and 30-day mortality",
         f"The effect is {untrimmed:.4f} untrimmed and {trimmed:.4f} at 0.1, and the effective "
-        f"ratio is {band.ratio:.2f} [2.00]. The band {_relation_to_zero(band)}, as in the paper.",
+        f"ratio is {band.ratio:.2f} [2.00]. The band {_relation_to_zero(band)}; the paper's "
+        "excludes it throughout.",
         band.table,
         [markdown_table(_HEADER, rows), method, _credit(frame)],
         figure,
@@ -148,11 +160,8 @@ def _relation_to_zero(band: Band) -> str:
     if excludes.all() or not excludes.any():
         return f"{'excludes' if excludes.all() else 'contains'} zero throughout"
     stretches = table["bandwidth"][excludes].groupby((~excludes).cumsum())
-    return f"excludes zero only {_spans(zip(stretches.min(), stretches.max(), strict=True))}"
-
-
-def _spans(ends: Iterable[tuple[float, float]]) -> str:
-    return " and ".join(f"from {low:.3g} to {high:.3g}" for low, high in ends)
+    spans = (f"from {stretch.min():.3g} to {stretch.max():.3g}" for _, stretch in stretches)
+    return f"excludes zero only at bandwidths {' and '.join(spans)}"
 
 
 def _credit(frame: pd.DataFrame) -> str:

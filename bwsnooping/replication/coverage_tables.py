@@ -69,14 +69,19 @@ def likely_cause(cell: dict[str, Any], draws: int) -> str:
     gap = cell["ours"] - cell["paper"]
     if round(abs(gap), 6) <= TOLERANCE:
         return ""
-    if cell["table"] == "S4" and cell["high"] == 2 and gap > 0:
-        return "theta"
-    gap_if_inflated = cell["ours_inflated"] - cell["paper"]
-    if cell["variance"] == "NN" and abs(gap_if_inflated) <= TOLERANCE:
-        return "variance"
-    if cell["kernel"] == "uniform" and cell["measure"] in ("naive", "adjusted") and gap < 0:
-        return "grid"
     se = math.sqrt(cell["paper"] * (100 - cell["paper"]) * (1 / draws + 1 / _PAPER_DRAWS))
+    if abs(gap) <= 2 * se:
+        return "chance"
+    # Design 2 has so little bias at order 2 that theta(h) cannot matter.
+    biased = (cell["design"], cell["order"]) != (2, 2)
+    if cell["table"] == "S4" and cell["high"] == 2 and biased and gap > 0:
+        return "theta"
+    remaining = cell["ours_inflated"] - cell["paper"] if cell["variance"] == "NN" else gap
+    if abs(remaining) <= TOLERANCE:
+        return "variance"
+    whole_band = cell["measure"] in ("naive", "adjusted")
+    if cell["kernel"] == "uniform" and whole_band and -2 * TOLERANCE < remaining < 0:
+        return "grid"
     return "chance" if abs(gap) <= 3 * se else "unknown"
 
 

@@ -58,8 +58,8 @@ def table(alternative: str, alphas: Sequence[float]) -> Exhibit:
     return Exhibit(
         f"{'two' if alternative == 'two-sided' else 'one'}-sided critical values",
         f"Within {data['difference'][~rough].abs().max():.3f} of the paper for the triangular and "
-        f"Epanechnikov kernels. For the uniform kernel, {above.min():.3f} to {above.max():.3f} "
-        "above it, since the paper maximises over a grid.",
+        f"Epanechnikov kernels. For the uniform kernel the gap is {above.min():+.3f} to "
+        f"{above.max():+.3f}: the paper maximises over a grid, and we over the whole range.",
         data,
         details,
     )

@@ -1,0 +1,28 @@
+"""The time to make Tables S4 and S5 from the paper's 10,000 draws, on two cores.
+
+python benchmarks/replication_study.py
+"""
+
+import sys
+import tempfile
+import time
+
+from bwsnooping.replication import replicate
+
+TARGET_SECONDS = 180
+
+
+def main():
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        result = replicate(folder, only=["table-s4", "table-s5"], n_jobs=2)
+    seconds = time.perf_counter() - start
+    for item, finding in result.findings.items():
+        print(f"{item}: {finding}")
+    met = seconds < TARGET_SECONDS
+    print(f"{seconds:.0f} s. Target: under {TARGET_SECONDS} s. {'met' if met else 'MISSED'}")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
