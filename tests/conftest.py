@@ -39,15 +39,15 @@ def data_file():
 
 
 @pytest.fixture(scope="session")
-def dataset(data_file):
+def dataset():
     """Loads a named data set, or skips the test. It never downloads."""
 
     def load(name):
         from bwsnooping import datasets
 
-        # The examples extra installs these three.
-        if name not in ("lee08", "rcp", "headst"):
-            data_file("progresa.csv" if name == "progresa" else f"{name}.rda")
-        return datasets.load(name)
+        try:
+            return datasets.load(name, download=False)
+        except datasets.DatasetUnavailableError:
+            pytest.skip(f"set BWSNOOPING_DATA to a folder that holds the data set {name}")
 
     return load

@@ -11,9 +11,8 @@ from bwsnooping.band import Description
 from bwsnooping.columns import Sample
 from bwsnooping.designs.assemble import CRITICAL, check_covariance_size
 from bwsnooping.designs.rd_bias import Smoothness, checked_smoothness
-from bwsnooping.errors import InputError
 from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import VARIANCES, Specification
+from bwsnooping.local import Specification, checked_variance
 from bwsnooping.threads import thread_count
 
 _RATIO_RANGE = (0.01, 100.0)
@@ -81,18 +80,6 @@ def checked_options(
         *arguments.level(alpha, alternative),
         threads=None if threads is None else thread_count(threads),
     )
-
-
-def checked_variance(vce: Any, clustered: bool) -> str:
-    """The variance estimator: by default nearest neighbours, or cr1 with clusters."""
-    if vce is None:
-        return "cr1" if clustered else "nn"
-    name = arguments.choice("vce", vce, VARIANCES)
-    if clustered and name != "cr1":
-        raise InputError(f"vce={name!r} ignores clusters. Leave vce out to get 'cr1'.")
-    if name == "cr1" and not clustered:
-        raise InputError("vce='cr1' needs clusters. Give cluster=, or choose another vce.")
-    return name
 
 
 def method_in_words(spec: Specification) -> str:

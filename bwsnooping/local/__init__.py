@@ -9,7 +9,7 @@ from bwsnooping.local.polynomial import (
     polynomial_fit,
 )
 from bwsnooping.local.sides import Side, Sides, SortedRows, arrange
-from bwsnooping.local.specification import VARIANCES, Specification
+from bwsnooping.local.specification import VARIANCES, Specification, checked_variance
 
 __all__ = [
     "VARIANCES",
@@ -23,6 +23,7 @@ __all__ = [
     "SortedRows",
     "Specification",
     "arrange",
+    "checked_variance",
     "covariance",
     "jump_path",
     "neighbor_residuals",

@@ -1,7 +1,10 @@
 """What to fit at each bandwidth."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from bwsnooping import arguments
+from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel
 
 VARIANCES = ("nn", "hc0", "hc1", "hc2", "hc3", "cr1")
@@ -44,3 +47,15 @@ class Specification:
         """How far from the cutoff the fits at `bandwidth` look, on the left and on the right."""
         left, shrink = bandwidth * self.left_ratio, min(self.rho or 1.0, 1.0)
         return left / shrink, bandwidth / shrink
+
+
+def checked_variance(vce: Any, clustered: bool) -> str:
+    """The variance estimator: by default nearest neighbours, or cr1 with clusters."""
+    if vce is None:
+        return "cr1" if clustered else "nn"
+    name = arguments.choice("vce", vce, VARIANCES)
+    if clustered and name != "cr1":
+        raise InputError(f"vce={name!r} ignores clusters. Leave vce out to get 'cr1'.")
+    if name == "cr1" and not clustered:
+        raise InputError("vce='cr1' needs clusters. Give cluster=, or choose another vce.")
+    return name
