@@ -6,25 +6,29 @@ tells how a number was written, which is what settles the decimal mark.
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport NAN, fma
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 import numpy as np
 
 cdef extern from "delimited.h" nogil:
-    uint64_t load_word(const uint8_t* at)
-    uint64_t mark_stops(uint64_t word, uint8_t delimiter)
-    int first_mark(uint64_t marks)
-    int64_t digits_before(const uint8_t* end, int count, uint64_t* bad)
-    int64_t count_line_ends(const uint8_t* text, int64_t size)
+    ctypedef struct Output:
+        const int32_t* slots
+        int64_t n_fields
+        int32_t* records
+        int32_t* bounds
+        int64_t capacity
 
-# The same flags as in bwsnooping.io.cells.
-cdef enum:
-    POINT = 1
-    COMMA = 2
-    POINT_OR_THOUSANDS = 4
-    COMMA_OR_THOUSANDS = 8
-    LONG_INTEGER = 16
-    TEXT = 32
+    enum:
+        TEXT
+
+    int bws_choose_instructions()
+    int64_t count_line_ends(const uint8_t* text, int64_t size)
+    bint says_total(const uint8_t* text, int64_t start, int64_t end)
+    int64_t split_plain(const uint8_t* text, int64_t size, uint8_t delimiter, Output out,
+                        int64_t count, int64_t line, int64_t* position)
+    uint8_t kind_of(uint8_t mark, int64_t whole, int64_t decimals, uint8_t first)
+    void read_plain_fields(const uint8_t* text, int64_t size, const int32_t* bounds, int64_t count,
+                           double* values, uint8_t* kinds)
 
 # The same flags as in bwsnooping.io.records.
 cdef enum:
@@ -34,6 +38,7 @@ cdef enum:
 cdef enum:
     MAX_POWER = 250
     QUOTE = 34
+    TAB = 9
     LF = 10
     CR = 13
     SPACE = 32
@@ -41,7 +46,6 @@ cdef enum:
 # Each power of ten as the sum of two doubles.
 cdef double POWER_HIGH[2 * MAX_POWER + 1]
 cdef double POWER_LOW[2 * MAX_POWER + 1]
-cdef int64_t[9] WHOLE_POWER = [1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000]
 
 
 cdef _fill_powers():
@@ -56,6 +60,7 @@ cdef _fill_powers():
 
 
 _fill_powers()
+bws_choose_instructions()
 
 
 cdef inline bint is_padding(uint8_t byte, int delimiter) noexcept nogil:
@@ -64,31 +69,6 @@ cdef inline bint is_padding(uint8_t byte, int delimiter) noexcept nogil:
 
 cdef inline bint ends_line(const uint8_t* text, Py_ssize_t at, Py_ssize_t size) noexcept nogil:
     return text[at] == LF or (text[at] == CR and (at + 1 == size or text[at + 1] != LF))
-
-
-cdef inline Py_ssize_t next_stop(const uint8_t* text, Py_ssize_t at, Py_ssize_t size,
-                                 uint8_t delimiter, const uint8_t* stops) noexcept nogil:
-    cdef uint64_t marks
-    while at + 8 <= size:
-        marks = mark_stops(load_word(text + at), delimiter)
-        if marks:
-            at += first_mark(marks)
-            break
-        at += 8
-    while at < size and not stops[text[at]]:
-        at += 1
-    return at
-
-
-cdef inline bint says_total(const uint8_t* text, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
-    cdef const char* word = b"total"
-    cdef int i
-    if (text[end - 1] | 32) != c'l' or end - start < 5:
-        return False
-    for i in range(4):
-        if (text[end - 5 + i] | 32) != word[i]:
-            return False
-    return True
 
 
 def split(const uint8_t[::1] block, uint8_t delimiter, bint final, const int32_t[::1] slots,
@@ -101,10 +81,11 @@ def split(const uint8_t[::1] block, uint8_t delimiter, bint final, const int32_t
     cdef const uint8_t* text = &block[0] if size else NULL
     max_records = min(max_records, count_line_ends(text, size) + 1)
     records_array = np.empty((6, max_records), dtype=np.int32)
-    bounds_array = np.zeros((n_slots, max_records, 2), dtype=np.int32)
+    bounds_array = np.empty((n_slots, max_records, 2), dtype=np.int32)
     cdef int32_t[:, ::1] records = records_array
     cdef int32_t[:, :, ::1] bounds = bounds_array
-    cdef Py_ssize_t at = 0, used = 0, count = 0, lines = 0, used_lines = 0
+    cdef Output out = Output(&slots[0], slots.shape[0], &records[0, 0], &bounds[0, 0, 0], max_records)
+    cdef int64_t at = 0, used = 0, count = 0, lines = 0, used_lines = 0, plain, position
     cdef Py_ssize_t field, filled, start, end, opened, lines_at_quote
     cdef bint spaced = delimiter == SPACE, closed, bad_quote = False
     cdef int solid = -1 if spaced else delimiter, flags
@@ -114,6 +95,16 @@ def split(const uint8_t[::1] block, uint8_t delimiter, bint final, const int32_t
 
     with nogil:
         while at < size and count < max_records:
+            if delimiter > QUOTE or delimiter == TAB:
+                position = at
+                plain = split_plain(text, size, delimiter, out, count, lines, &position) - count
+                count += plain
+                used_lines = lines = lines + plain
+                used = at = position
+                if count == max_records:
+                    break
+            for i in range(n_slots):
+                bounds[i, count, 0] = bounds[i, count, 1] = 0
             field = filled = flags = 0
             while True:
                 while at < size and is_padding(text[at], solid):
@@ -148,7 +139,9 @@ def split(const uint8_t[::1] block, uint8_t delimiter, bint final, const int32_t
                         bad_quote = True
                         break
                 if not closed:
-                    end = at = next_stop(text, at, size, delimiter, stops)
+                    while at < size and not stops[text[at]]:
+                        at += 1
+                    end = at
                     while end > start and text[end - 1] <= SPACE:
                         end -= 1
                 if field < slots.shape[0] and slots[field] >= 0:
@@ -203,26 +196,11 @@ cdef inline bint scale(int64_t digits, Py_ssize_t power, bint cut, double* value
     return value[0] == product + (rest + margin + (POWER_HIGH[power] if cut else 0.0))
 
 
-cdef inline bint append_digits(const uint8_t* at, const uint8_t* end,
-                               int64_t* digits) noexcept nogil:
-    """Appends a run of digits that is known to fit; false if it holds something else."""
-    cdef uint64_t bad = 0, value = digits[0]
-    while end - at > 8:
-        at += 8
-        value = value * 100_000_000 + digits_before(at, 8, &bad)
-    value = value * WHOLE_POWER[end - at] + digits_before(end, <int>(end - at), &bad)
-    if not bad:
-        digits[0] = value
-    return not bad
-
-
-cdef inline uint8_t parse(const uint8_t* at, const uint8_t* end, bint may_look_back,
-                          double* value) noexcept nogil:
+cdef uint8_t parse(const uint8_t* at, const uint8_t* end, double* value) noexcept nogil:
     cdef int64_t digits = 0, full = 100_000_000_000_000_000
     cdef Py_ssize_t power = 0, exponent = 0, whole, decimals = 0
     cdef bint negative = at[0] == c'-', cut = False, exponent_negative
-    cdef uint8_t kind = 0
-    # Arithmetic, since a branch on the sign cannot be predicted.
+    cdef uint8_t mark = 0, kind
     at += negative | (at[0] == c'+')
     cdef const uint8_t* first = at
     while at < end and c'0' <= at[0] <= c'9':
@@ -234,12 +212,8 @@ cdef inline uint8_t parse(const uint8_t* at, const uint8_t* end, bint may_look_b
         at += 1
     whole = at - first
     if at < end and (at[0] == c'.' or at[0] == c','):
-        kind = POINT if at[0] == c'.' else COMMA
+        mark = at[0]
         at += 1
-        if (may_look_back and 0 < end - at <= 18 - whole * (digits != 0)
-                and append_digits(at, end, &digits)):
-            power = at - end
-            at = end
         while at < end and c'0' <= at[0] <= c'9':
             if digits < full:
                 digits = digits * 10 + (at[0] - c'0')
@@ -248,8 +222,9 @@ cdef inline uint8_t parse(const uint8_t* at, const uint8_t* end, bint may_look_b
                 cut |= at[0] != c'0'
             at += 1
         decimals = at - first - whole - 1
-    if whole + decimals == 0 or (kind == COMMA and decimals == 0):
+    if whole + decimals == 0 or (mark == c',' and decimals == 0):
         return TEXT
+    kind = kind_of(mark, whole if at == end else 0, decimals, first[0])
     if at < end:
         if (at[0] | 32) != c'e' or not 2 <= end - at <= 6:
             return TEXT
@@ -263,12 +238,6 @@ cdef inline uint8_t parse(const uint8_t* at, const uint8_t* end, bint may_look_b
             exponent = exponent * 10 + (at[0] - c'0')
             at += 1
         power += -exponent if exponent_negative else exponent
-    elif kind == 0:
-        if whole > 15:
-            kind = LONG_INTEGER
-    elif decimals == 3:
-        # POINT becomes POINT_OR_THOUSANDS, and COMMA likewise.
-        kind <<= 2 * ((1 <= whole) & (whole <= 3) & (first[0] != c'0'))
     if not scale(digits, power, cut, value):
         return TEXT
     value[0] *= 1 - 2 * negative
@@ -277,11 +246,13 @@ cdef inline uint8_t parse(const uint8_t* at, const uint8_t* end, bint may_look_b
 
 cdef _check(const uint8_t[::1] block, const int32_t[:, ::1] bounds):
     cdef Py_ssize_t i
-    cdef int32_t size = <int32_t>min(block.shape[0], 2**31 - 1), outside = 0
+    cdef const int32_t* pairs = &bounds[0, 0]
+    cdef int32_t start, end, size = <int32_t>min(block.shape[0], 2**31 - 1), outside = 0
     if bounds.shape[1] != 2:
         raise ValueError("bounds must have two columns")
     for i in range(bounds.shape[0]):
-        outside |= (bounds[i, 0] < 0) | (bounds[i, 0] > bounds[i, 1]) | (bounds[i, 1] > size)
+        start, end = pairs[2 * i], pairs[2 * i + 1]
+        outside |= (start < 0) | (start > end) | (end > size)
     if outside:
         raise ValueError("a field lies outside the block")
 
@@ -292,16 +263,19 @@ def numbers(const uint8_t[::1] block, const int32_t[:, ::1] bounds, double[::1] 
     if not values.shape[0] == kinds.shape[0] == bounds.shape[0]:
         raise ValueError("values and kinds must have one entry for each field")
     cdef const uint8_t* text = &block[0] if block.shape[0] else NULL
-    cdef Py_ssize_t i, start, end
-    cdef double value = 0
-    cdef uint8_t kind, seen = 0
+    cdef Py_ssize_t i, start, end, count = bounds.shape[0]
+    cdef double* value = &values[0]
+    cdef uint8_t* kind = &kinds[0]
+    cdef uint8_t seen = 0
     with nogil:
-        for i in range(bounds.shape[0]):
-            start, end = bounds[i, 0], bounds[i, 1]
-            kind = parse(text + start, text + end, end >= 8, &value) if end > start else 0
-            values[i] = NAN if kind == TEXT or end == start else value
-            kinds[i] = kind
-            seen |= kind
+        read_plain_fields(text, block.shape[0], &bounds[0, 0], count, value, kind)
+        for i in range(count):
+            if value[i] != value[i]:
+                start, end = bounds[i, 0], bounds[i, 1]
+                kind[i] = parse(text + start, text + end, value + i) if end > start else 0
+                if kind[i] == TEXT:
+                    value[i] = NAN
+            seen |= kind[i]
     return seen
 
 

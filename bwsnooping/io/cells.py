@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.io.request import Pick
 
-# How a plain number was written. csrc/delimited.pyx has the same flags.
+# How a plain number was written. csrc/delimited.h has the same flags.
 POINT = 1
 COMMA = 2
 POINT_OR_THOUSANDS = 4

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import IO
 
@@ -107,7 +107,9 @@ class Text:
         self.request = request
         self.encoding = _encoding(source, request)
 
-    def records(self, sep: str, slots: NDArray[np.int32] = _NO_SLOTS) -> Iterator[Records]:
+    def records(
+        self, sep: str, slots: NDArray[np.int32] = _NO_SLOTS
+    ) -> Generator[Records, None, None]:
         """The records block by block. Field i of each goes to slot `slots[i]`."""
         rest, line = b"", 1
         for chunk, final in self._chunks():
@@ -185,11 +187,12 @@ class Text:
             return False, 0, 0.0
         if records.sep == NO_SEPARATOR:
             # One column, in which 1,5 is a number and not two fields.
-            rows = [records.row(i) for i in range(len(records))]
-            alone = all(is_value(row.cells[0]) or is_missing(row.cells[0]) for row in rows[1:])
-            alone = alone and len(rows) > 1 and not re.search("[\t;|,]", rows[0].cells[0])
-            found = self.request.count_found(rows[0].cells)
-            return alone, found, 2.0 if alone and (found or " " not in rows[0].cells[0]) else 0.1
+            name = records.row(0).cells[0]
+            below = (records.row(i).cells[0] for i in range(1, len(records)))
+            alone = len(records) > 1 and not re.search("[\t;|,]", name)
+            alone = alone and all(is_value(text) or is_missing(text) for text in below)
+            found = self.request.count_found([name])
+            return alone, found, 2.0 if alone and (found or " " not in name) else 0.1
         width, count = Counter(records.widths[::-1].tolist()).most_common(1)[0]
         share = count / len(records)
         found = 0

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,18 @@ from bwsnooping.io import request as checks
 from bwsnooping.io.cells import RawTable
 from bwsnooping.io.convert import convert
 from bwsnooping.io.dates import checked_date_format
-from bwsnooping.io.excel import read_xls, read_xlsx
-from bwsnooping.io.parquet import read_parquet
-from bwsnooping.io.r_files import read_r
 from bwsnooping.io.request import Request, Role, listed, option
 from bwsnooping.io.source import open_source
-from bwsnooping.io.stata import read_stata
-from bwsnooping.io.text import read_text
 
 _SHEET_OPTIONS = ("sheet", "header_row", "skip_footer")
-# Each format's reader, its name in messages, and the options that not every format takes.
+# Each format's module, its name in messages, and the options that not every format takes.
 _FORMATS = {
-    "text": (read_text, "a text file", ("sep", "encoding", "header_row", "skip_footer")),
-    "xlsx": (read_xlsx, "a workbook", _SHEET_OPTIONS),
-    "xls": (read_xls, "a workbook", _SHEET_OPTIONS),
-    "r": (read_r, "an R file", ("object", "encoding")),
-    "stata": (read_stata, "a Stata file", ()),
-    "parquet": (read_parquet, "a Parquet file", ()),
+    "text": ("text", "a text file", ("sep", "encoding", "header_row", "skip_footer")),
+    "xlsx": ("excel", "a workbook", _SHEET_OPTIONS),
+    "xls": ("excel", "a workbook", _SHEET_OPTIONS),
+    "r": ("r_files", "an R file", ("object", "encoding")),
+    "stata": ("stata", "a Stata file", ()),
+    "parquet": ("parquet", "a Parquet file", ()),
 }
 _MAX_HEADER_ROW = 100_000
 
@@ -145,10 +141,11 @@ def read_table(
     )
     source, file_format = open_source(path)
     request = replace(request, file=source.name)
-    reader, description, takes = _FORMATS[file_format]
+    module, description, takes = _FORMATS[file_format]
     for name in ("object", "sep", "encoding", *_SHEET_OPTIONS):
         if getattr(request, name) and name not in takes:
             raise InputError(f"{option(name)} does not apply to {source.name}, {description}.")
+    reader = getattr(import_module(f"bwsnooping.io.{module}"), f"read_{file_format}")
     return _assemble(reader(source, request), request)
 
 

@@ -1,10 +1,13 @@
 """CSV and its kin, in one pass that loads the columns asked for and checks every row's shape."""
 
 import bisect
+import contextlib
 import functools
+import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +21,9 @@ from bwsnooping.io.records import Records, Text, decode
 from bwsnooping.io.request import Pick, Request, Role, option, quoted
 from bwsnooping.io.shape import RowChecks, find_shape
 from bwsnooping.io.source import Source
+from bwsnooping.threads import map_threads, thread_count
+
+_THREADED_BYTES = 1 << 24
 
 
 def read_text(source: Source, request: Request) -> RawTable:
@@ -126,21 +132,27 @@ class _Body:
     footer: int | None = None
 
     def load(self, loaders: dict[int, _Loader]) -> Iterator[Records]:
-        """Fill the loaders, which are keyed by position, and show each block on the way."""
+        """Fill the loaders, which are keyed by position, and show each block before it goes in."""
         slots = np.full(max(loaders) + 1, -1, dtype=np.int32)
         slots[list(loaders)] = np.arange(len(loaders))
         size = self.text.source.stored_size()
-        for records in self.text.records(self.sep, slots):
+        threads = thread_count() if size > _THREADED_BYTES else 1
+
+        def fill(records: Records) -> None:
             expected_rows = len(records) * size * 21 // 20 // max(len(records.block), 1)
-            above = self.header.data[0].line - records.first_line
-            if above > 0:
-                records = records.part(int(np.searchsorted(records.lines, above)), len(records))
-            if records.final:
-                records = records.part(0, len(records) - self._count_footer(records))
-            if len(records):
-                yield records
-                for slot, loader in enumerate(loaders.values()):
-                    loader.add(records, slot, expected_rows)
+            for slot, loader in enumerate(loaders.values()):
+                loader.add(records, slot, expected_rows)
+
+        with contextlib.closing(self.text.records(self.sep, slots)) as blocks:
+            fetch = functools.partial(next, blocks, None)
+            following = fetch()
+            while following is not None:
+                records = self._data_in(following)
+                if len(records):
+                    yield records
+                # One block is read and split while the numbers of the one before are parsed.
+                jobs: list[Callable[[], Any]] = [functools.partial(fill, records), fetch]
+                following = map_threads(operator.call, jobs, threads)[1]
 
     def as_text(self, position: int) -> Cells:
         """One column again, as text."""
@@ -148,6 +160,14 @@ class _Body:
         for _ in self.load({position: loader}):
             pass
         return loader.cells()
+
+    def _data_in(self, records: Records) -> Records:
+        above = self.header.data[0].line - records.first_line
+        if above > 0:
+            records = records.part(int(np.searchsorted(records.lines, above)), len(records))
+        if records.final:
+            records = records.part(0, len(records) - self._count_footer(records))
+        return records
 
     def _count_footer(self, records: Records) -> int:
         request = self.text.request
