@@ -37,6 +37,19 @@ class Process(NamedTuple):
         breaks = np.array(self.kernel.breaks)
         return breaks if self.rho is None else np.append(breaks, breaks / self.rho)
 
+    def at_distance(self, distance: float) -> "Process":
+        """The same estimator at another distance from the boundary, in its simplest form."""
+        kernel, order, deriv, rho, _ = self
+        if distance == math.inf:
+            # By symmetry, terms of the other parity change nothing and cause no bias.
+            if (order - deriv) % 2 == 0:
+                rho = None
+            elif rho is None:
+                order -= 1
+            if order == 0:
+                distance = 0.0
+        return Process(kernel, order, deriv, rho, distance)
+
     def weights(self, bandwidths: FloatArray, x: FloatArray) -> FloatArray:
         """The equivalent kernel at x / h, a row for each bandwidth h."""
         left, u = self.distance / bandwidths, x / bandwidths[:, None]
@@ -92,12 +105,4 @@ def get_process(
             distance = math.inf
     if rho == 1:
         order, rho = order + 1, None
-    if distance == math.inf:
-        # By symmetry, terms of the other parity change nothing and cause no bias.
-        if (order - deriv) % 2 == 0:
-            rho = None
-        elif rho is None:
-            order -= 1
-        if order == 0:
-            distance = 0.0
-    return Process(checked, order, deriv, rho, distance)
+    return Process(checked, order, deriv, rho, distance).at_distance(distance)

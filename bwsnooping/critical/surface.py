@@ -26,6 +26,28 @@ def pointwise_knots(sides: int) -> FloatArray:
     return normal.upper_quantiles(normal.upper_tail(np.arange(-64, 129) / 16) / sides)
 
 
+@functools.cache
+def dense_levels(sides: int) -> FloatArray:
+    """The knots, the midpoints between them, and on to above every adjusted value."""
+    knots = pointwise_knots(sides)
+    beyond = knots[-1] + np.arange(1, 20) / 16
+    return np.sort(np.concatenate([knots, (knots[1:] + knots[:-1]) / 2, beyond]))
+
+
+def invert_hazard(cumulative: FloatArray, sides: int) -> FloatArray:
+    """The adjusted value for each pointwise knot, from each row of hazards at `dense_levels`.
+
+    P(supremum <= level) is the pointwise probability times exp(-cumulative hazard).
+    """
+    levels = dense_levels(sides)
+    pointwise = -np.log1p(-sides * normal.upper_tail(levels))
+    # On the scale of -log(-log(probability)) each distribution is nearly a straight line.
+    wanted = -np.log(pointwise[: 2 * len(pointwise_knots(sides)) : 2])
+    scores = -np.log(pointwise + cumulative)
+    scores = np.minimum.accumulate(scores[:, ::-1], axis=1)[:, ::-1]
+    return np.array([np.interp(wanted, row, levels) for row in scores])
+
+
 def adjusted_tail(
     values: FloatArray, adjusted: FloatArray, pointwise: FloatArray, sides: int
 ) -> FloatArray:
