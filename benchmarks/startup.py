@@ -3,8 +3,10 @@
 Run: python benchmarks/startup.py
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
 from timing import best_time
@@ -23,7 +25,10 @@ COMMANDS = (
 def seconds(*arguments: str) -> float:
     """The shortest wall time of a fresh interpreter with these arguments."""
     command = [sys.executable, *arguments]
-    return best_time(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL), 7)
+    with tempfile.TemporaryDirectory() as cache:
+        # An installed package has its bytecode; here the first run writes it.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        return best_time(lambda: subprocess.check_output(command, env=env), 8)
 
 
 def main() -> None:

@@ -19,6 +19,7 @@ autodoc_typehints = "none"
 default_role = "literal"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 # A docstring may list a reference that its text does not cite.
 suppress_warnings = ["ref.footnote"]

@@ -84,7 +84,7 @@ def cv(
 def adjust(output: Output, **given: Any) -> None:
     """Adjust a published estimate for snooping."""
     found = bws.adjust(**given)
-    show = words.to_precision_of([found.se])
+    show = words.to_precision_of([found.se / 10])
     text = words.labelled(
         [
             ("Estimate (se)", f"{show(found.estimate)} ({show(found.se)})"),

@@ -201,7 +201,7 @@ def sensitivity_tests(band: Band, null: float) -> SensitivityTests:
         f"theta(h) is {opposite}{value} at some {name}" + ", or crosses it" * (not opposite),
         float(_directed(band, above.min(), below.min())),
         f"It is significantly {side} {value} at {every}, a claim that needs no adjustment",
-        f"It is not significant, in one direction, at {every}",
+        f"The stronger claim, significance with one sign at {every}, fails",
         joint=False,
     )
     if band.alternative != "two-sided":

@@ -141,7 +141,8 @@ def _row_cells(band: Band, row: dict[Any, Any], show: Callable[[float], str]) ->
     for kind in ("pointwise", "uniform"):
         found[f"{level} {kind}"] = words.interval(row[f"{kind}_lower"], row[f"{kind}_upper"], show)
     if "adjusted_p_value" in row:
-        found["adjusted p"] = f"{row['adjusted_p_value']:.4f}"
+        p = row["adjusted_p_value"]
+        found["adjusted p"] = "-" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}"
     if "first_stage" in row:
         found["first stage"] = words.short(row["first_stage"], 3)
     if math.isnan(row["estimate"]):

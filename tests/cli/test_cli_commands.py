@@ -224,7 +224,7 @@ def test_adjust_and_breakdown():
     expected = bws.adjust(-3, 1.2, 4, alternative="less")
     (row,) = json_of("adjust --estimate -3 --se 1.2 --ratio 4 --alternative less")["table"]
     assert (row["lower"], row["upper"]) == ("-Infinity", expected.upper)
-    assert "(1.04, 4.96)" in run("adjust --estimate 3 --se 1 --ratio 1").stdout
+    assert "(1.040, 4.960)" in run("adjust --estimate 3 --se 1 --ratio 1").stdout
     found = table_of("breakdown --estimate 2.4 --se 1").breakdown_ratio[0]
     assert found == pytest.approx(bws.breakdown_ratio(2.4, 1))
     assert "not significant" in run("breakdown --estimate 1 --se 1").stdout

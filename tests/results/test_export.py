@@ -1,6 +1,8 @@
 import io
 import json
 import os
+import shutil
+import subprocess
 import threading
 
 import numpy as np
@@ -11,6 +13,7 @@ from toy_band import toy_band
 import bwsnooping
 from bwsnooping.errors import InputError
 from bwsnooping.report import files, latex
+from bwsnooping.report.bands import bands_document
 from bwsnooping.report.document import Document
 
 
@@ -52,6 +55,18 @@ def test_latex_escapes_names_and_sets_numbers():
     assert latex.escape(r"\x{a_1}^&%$#") == r"\textbackslash{}x\{a\_1\}\textasciicircum{}\&\%\$\#"
     text = latex.tabular(["a", "b", "c"], [["[inf]", "-1.5e-07", "12,345"]], [])
     assert r"{[}inf{]} & $-1.5\times 10^{-7}$ & $12{,}345$ \\" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_whatever_the_names(tmp_path):
+    name = "[a]*\\x{b}_^&%$#~<>|é\x1b\n"
+    bands = {name: toy_band(effect=name, smallest=2), "*b": toy_band(alternative="less")}
+    table = bands_document(bands, p_values=True).render("latex")
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "a.tex").write_text(f"{start}\n{table}\\end{{document}}", encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-800:]
 
 
 def test_a_table_may_hold_text_flags_and_missing_values():
