@@ -25,11 +25,11 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 
 
 def global_polynomial(side: Side, highest_order: int = GLOBAL_ORDER) -> Polynomial:
-    """The fit to all the side's rows, of the highest order that they allow."""
+    """The fit to all rows, less `side.center()`, of the highest order that they allow."""
     for order in range(highest_order, 0, -1):
         with contextlib.suppress(SingularFit):
             return fitted_polynomial(side, side.distance[-1] or 1.0, KERNELS["uniform"], order)
-    return Polynomial([np.average(side.columns[0], weights=side.weights)])
+    return Polynomial([np.average(side.columns[0] - side.center()[0], weights=side.weights)])
 
 
 def bin_count(side: Side, rule: str | None, spacing: str, n_total: int) -> int | None:

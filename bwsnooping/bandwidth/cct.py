@@ -14,7 +14,7 @@ from bwsnooping._core import ordering
 from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.choice import Remark, Selection
 from bwsnooping.bandwidth.constants import boundary_constants, silverman_constant
-from bwsnooping.bandwidth.one_side import Coefficient
+from bwsnooping.bandwidth.one_side import Coefficient, fitted_exactly
 from bwsnooping.errors import CollinearityWarning, InputError
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import Sides, SingularFit, Specification
@@ -23,9 +23,7 @@ from bwsnooping.local import Sides, SingularFit, Specification
 _DISTINCT_SHARE = 0.8
 _LEAST_DISTINCT = 10
 # A window meant to hold a row must reach just past it, since most kernels vanish at the edge.
-_JUST_PAST = 1 + 1e-8
-# Residuals this small beside a column's values are rounding errors.
-_EXACT_FIT = 1e-13
+_JUST_PAST = 1 + 1e-10
 _NORMAL_IQR = 1.349
 # rdrobust's roundings of the Silverman constants, which its digits depend on.
 _ROUNDED_SILVERMAN = {"uniform": 1.843, "triangular": 2.576, "epanechnikov": 2.34}
@@ -114,26 +112,12 @@ class _Steps:
             f"has too few {lacking} there. Lower order, or choose the bandwidth yourself."
         )
 
-    def fitted_exactly(self, place: int, column: int) -> bool:
-        """Whether this column is a polynomial in x, on this side near the cutoff."""
-        side, order = self.sides[place], self.spec.order + 2
-        rows = slice(0, side.distance.searchsorted(self.narrow, "right"))
-        values = side.columns[column : column + 1, rows]
-        alone = replace(side, distance=side.distance[rows], columns=values, cluster=None)
-        spec = Specification(KERNELS["uniform"], order, vce="hc0")
-        try:
-            variance = Coefficient(replace(alone, weights=None), self.narrow, spec).variance(
-                np.ones(1)
-            )
-        except SingularFit:
-            return False
-        return bool(math.sqrt(variance * values.size) <= _EXACT_FIT * np.abs(values).max())
-
     def prepare(self) -> None:
-        if self.fitted_exactly(0, 0) and self.fitted_exactly(1, 0):
+        self.exact = [fitted_exactly(side, self.narrow, self.spec) for side in self.sides]
+        if self.exact[0][0] and self.exact[1][0]:
             raise InputError(
-                "y is constant or an exact polynomial in x on each side near the cutoff, so there "
-                "is no variance to weigh against bias. Check the outcome."
+                "Near the cutoff y is constant, or an exact polynomial in x and any covariates, so "
+                "there is no variance to weigh against bias. Check the outcome."
             )
 
     def limited(self, bandwidth: float, preliminary: bool = False) -> float:
@@ -179,10 +163,10 @@ class _FiniteSampleSteps(_Steps):
 
     def prepare(self) -> None:
         super().prepare()
-        if self.ratio and (self.fitted_exactly(0, 1) or self.fitted_exactly(1, 1)):
+        if self.ratio and (self.exact[0][1] or self.exact[1][1]):
             self.ratio = False
             exact = (
-                "On a side of the cutoff x determines the treatment, as with perfect compliance, "
+                "On a side of the cutoff the treatment has no noise, as with perfect compliance, "
                 "so this is the bandwidth for the jump in the outcome alone."
             )
             self.remarks.append((exact, None))

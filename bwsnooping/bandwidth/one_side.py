@@ -6,12 +6,15 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from bwsnooping._typing import BoolArray, FloatArray
-from bwsnooping.kernels import Kernel
+from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import Side, SingularFit, Specification, running
 from bwsnooping.local.adjustment import adjust_for_covariates
 from bwsnooping.local.direct import DirectFits
 from bwsnooping.local.running import RunningFits
 from bwsnooping.local.windows import enough_rows, find_windows, small_sample_factor
+
+# Residuals this small beside a column's values are rounding errors.
+_EXACT_FIT = 1e-13
 
 
 class Coefficient:
@@ -75,11 +78,25 @@ class Coefficient:
         return float(variance[0]) / self._factorial**2
 
 
+def fitted_exactly(side: Side, bandwidth: float, spec: Specification) -> list[bool]:
+    """For each outcome, whether the covariates and a polynomial two orders up leave no residual."""
+    plain = Specification(KERNELS["uniform"], spec.order + 2, vce="hc0", fuzzy=spec.fuzzy)
+    window = side.columns[:, : side.distance.searchsorted(bandwidth, "right")]
+    try:
+        fit = Coefficient(Side(side.distance, side.columns), bandwidth, plain)
+        outcomes = fit.adjusted_outcomes()[0]
+        sizes = np.abs(outcomes) @ np.maximum(window.max(axis=1), -window.min(axis=1))
+        residuals = np.sqrt([fit.variance(outcome) * window.shape[1] for outcome in outcomes])
+    except SingularFit:
+        return [False] * spec.n_outcomes
+    return list(residuals <= _EXACT_FIT * sizes)
+
+
 def fitted_polynomial(side: Side, bandwidth: float, kernel: Kernel, order: int) -> Polynomial:
-    """The first column's fit as a function of distance. Raises SingularFit if there is none."""
+    """The fit to a lone outcome less `side.center()`, in distance. Raises SingularFit."""
     # A power of two moves no row across the window's edge, and keeps high powers in range.
     unit = 2.0 ** math.frexp(min(bandwidth, side.distance[-1]))[1]
-    scaled = Side(side.distance / unit, side.columns, side.weights)
+    scaled = Side(side.distance / unit, side.columns - side.center()[:, None], side.weights)
     coefficients = [
         Coefficient(scaled, bandwidth / unit, Specification(kernel, order, deriv)).values[0]
         for deriv in range(order + 1)

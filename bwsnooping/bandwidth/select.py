@@ -9,42 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bwsnooping import arguments, limits
-from bwsnooping._typing import Column, FloatArray, Frame
+from bwsnooping._typing import Column, Frame
 from bwsnooping.bandwidth import cct
 from bwsnooping.bandwidth.choice import METHODS, BandwidthChoice, Remark, Selection
 from bwsnooping.bandwidth.cross_validation import cross_validate
 from bwsnooping.bandwidth.ik import PlugIn
+from bwsnooping.bandwidth.options import refuse_unhonoured, settings
 from bwsnooping.bandwidth.unsorted import extents
 from bwsnooping.columns import Sample, collect
 from bwsnooping.errors import InputError, SelectorWarning, warn
 from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import VARIANCES, Sides, Specification, arrange
+from bwsnooping.local import Sides, Specification, arrange, checked_variance
 from bwsnooping.threads import threads_for
 
-_ANY_DESIGN = (
-    "order",
-    "deriv",
-    "vce",
-    "neighbors",
-    "treatment",
-    "covariates",
-    "weights",
-    "cluster",
-)
-OPTIONS: dict[str, tuple[str, ...]] = {
-    "ik": (),
-    "ik_half": (),
-    "dm": (),
-    "cv": ("order", "weights", "share", "h_range", "n_grid", "bandwidths"),
-    "cct": ("order", "deriv", "vce", "neighbors"),
-    "mserd": _ANY_DESIGN,
-    "cerrd": _ANY_DESIGN,
-}
-"""What each method honours, besides the kernel."""
-_DEFAULTS = {"order": 1, "deriv": 0, "neighbors": 3, "share": 0.5, "n_grid": 100}
 # The three-step rules start from a polynomial three orders higher.
 _HIGHEST_ORDER = limits.MAX_ORDER - 3
-_COLUMNS = ("treatment", "weights", "cluster")
 _ROWS_PER_BLOCK = 1 << 16
 
 
@@ -144,10 +123,8 @@ def select_bandwidth(
         "n_grid": arguments.integer("n_grid", n_grid, 1, limits.MAX_GRID),
         "bandwidths": bandwidths,
     }
-    _refuse_unhonoured(method, options)
     vce = checked_variance(vce, cluster is not None)
-    if vce != "nn" and options["neighbors"] != _DEFAULTS["neighbors"]:
-        raise InputError(f"neighbors applies only to vce='nn', and this is vce={vce!r}.")
+    refuse_unhonoured(method, options)
     spec = Specification(
         get_kernel(kernel), order, deriv, vce, options["neighbors"], fuzzy=treatment is not None
     )
@@ -175,6 +152,8 @@ def select_bandwidth(
             found = _three_step(sample, _sides(sample, reach, n_threads), spec, method)
 
     remarks = [*found.remarks, *([] if method == "cv" else _beyond_data(found, max(reach)))]
+    if weights is not None and (n_zero := np.count_nonzero(sample["weights"] == 0)):
+        remarks.append((f"The {n_zero:,} rows of weight zero count as absent.", None))
     for message, category in remarks:
         if category is not None:
             warn(message, category)
@@ -186,27 +165,10 @@ def select_bandwidth(
         n_left=n_left,
         n_right=n_right,
         n_obs=sample.n_obs,
-        settings=_settings(sample, spec, method, options, grid),
+        settings=settings(sample, spec, method, options, grid),
         notes=(*sample.notes, *(message for message, _ in remarks)),
         criterion=found.criterion,
     )
-
-
-def checked_variance(vce: Any, clustered: bool) -> str:
-    allowed = [name for name in VARIANCES if (name == "cr1") == clustered]
-    name = f"vce, {'with' if clustered else 'without'} cluster,"
-    return allowed[0] if vce is None else arguments.choice(name, vce, allowed)
-
-
-def _refuse_unhonoured(method: str, options: dict[str, Any]) -> None:
-    for name, value in options.items():
-        is_given = value != _DEFAULTS[name] if name in _DEFAULTS else value is not None
-        if is_given and name not in OPTIONS[method]:
-            shown = f"{name}={value}" if name in _DEFAULTS else name
-            others = " or ".join(repr(other) for other in METHODS if name in OPTIONS[other])
-            raise InputError(
-                f"method={method!r} cannot honour {shown}. Leave it out, or use method {others}."
-            )
 
 
 def _ik_family(sample: Sample, spec: Specification, method: str) -> Selection:
@@ -257,35 +219,15 @@ def _beyond_data(found: Selection, widest: float) -> list[Remark]:
 
 def _counts(sample: Sample, spec: Specification, h: float) -> tuple[int, int]:
     weights, left, right = sample.get("weights"), 0, 0
+    closed = spec.kernel(np.ones(1))[0] > 0
     for start in range(0, sample.n_obs, _ROWS_PER_BLOCK):
         rows = slice(start, start + _ROWS_PER_BLOCK)
         offset = sample["x"][rows] - sample.cutoff
-        within = np.abs(offset) <= h
-        offset = offset[within if weights is None else within & (weights[rows] > 0)]
-        on_right = (offset >= 0)[spec.kernel(offset / h) > 0]
-        right += int(on_right.sum())
-        left += int((~on_right).sum())
-    return left, right
-
-
-def _settings(
-    sample: Sample,
-    spec: Specification,
-    method: str,
-    options: dict[str, Any],
-    grid: FloatArray | None,
-) -> dict[str, Any]:
-    described = options | {name: sample.labels.get(name) for name in _COLUMNS}
-    described |= {"vce": spec.vce, "covariates": list(sample.covariate_labels) or None}
-    if grid is not None:
-        listed = options["bandwidths"] is not None
-        described["bandwidths" if listed else "h_range"] = grid[... if listed else [0, -1]].tolist()
-    return {
-        "function": "select_bandwidth",
-        "y": sample.labels["y"],
-        "x": sample.labels["x"],
-        "cutoff": sample.cutoff_setting,
-        "method": method,
-        "kernel": spec.kernel.name,
-        **{name: described[name] for name in ("order", "deriv", *OPTIONS[method])},
-    }
+        used = np.abs(offset) <= h if closed else np.abs(offset) < h
+        if spec.kernel.coefficients is None:
+            used = spec.kernel(offset / h) > 0
+        if weights is not None:
+            used &= weights[rows] > 0
+        left += np.count_nonzero(used & (offset < 0))
+        right += np.count_nonzero(used & (offset >= 0))
+    return int(left), int(right)

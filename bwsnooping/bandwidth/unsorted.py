@@ -100,7 +100,8 @@ class UnsortedRows:
     def _blocks(self) -> Iterator[tuple[FloatArray, FloatArray]]:
         for start in range(0, len(self._x), _ROWS_PER_BLOCK):
             checkpoint()
-            yield self._x[start : start + _ROWS_PER_BLOCK], self._y[start : start + _ROWS_PER_BLOCK]
+            rows = slice(start, start + _ROWS_PER_BLOCK)
+            yield np.ascontiguousarray(self._x[rows]), np.ascontiguousarray(self._y[rows])
 
     def _from_rows(self, side: int, reach: float, order: int) -> Factor:
         triangle = np.zeros((order + 2, order + 2))

@@ -119,6 +119,8 @@ def rd_plot(
     sides = arrange(sample["x"], origin, reach, [sample["y"]], sample.get("weights"), None, threads)
     shown = [_within(*parts) for parts in zip(sides, views, SIDES, strict=True)]
     n_shown = sum(len(side.distance) for side in shown)
+    # Fits leave these out, so that a small jump in a large outcome keeps its digits.
+    levels = [side.center()[0] for side in (shown if h is None else sides)]
     tables, curves, fits = [], [], []
     with np.errstate(all="ignore"):
         for place, (name, view) in enumerate(zip(SIDES, shown, strict=True)):
@@ -127,12 +129,13 @@ def rd_plot(
             tables.append(_in_x(name, origin, columns))
             fits.append(_fit(view if h is None else sides[place], name, h, local_kernel, order))
             distance = np.linspace(0, min(h or math.inf, view.distance[-1]), _POINTS_PER_CURVE)
-            curves.append(_in_x(name, origin, {"distance": distance, "fit": fits[-1](distance)}))
+            curve = levels[place] + fits[place](distance)
+            curves.append(_in_x(name, origin, {"distance": distance, "fit": curve}))
 
     result = BinnedMeans(
         table=_with_intervals(pd.concat(tables, ignore_index=True), alpha),
         fits=pd.concat(curves, ignore_index=True),
-        jump=float(fits[1].coef[0] - fits[0].coef[0]),
+        jump=float((levels[1] - levels[0]) + (fits[1].coef[0] - fits[0].coef[0])),
         orders=(fits[0].degree(), fits[1].degree()),
         n_obs=sample.n_obs,
         settings={

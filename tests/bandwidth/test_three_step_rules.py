@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from selector_twins import cct_twin, curved_sample
+
+import bwsnooping as bws
+from bwsnooping.errors import CollinearityWarning, SelectorWarning
+
+HEAD_START = {"y": "mortHS", "x": "povrate"}
+CASES = {
+    "lee08": {"y": "voteshare", "x": "margin"},
+    "lee08_kink": {"y": "voteshare", "x": "margin", "deriv": 1, "order": 2},
+    "rcp_fuzzy": {"y": "log_cn", "x": "elig_year", "treatment": "retired"},
+    "headst_covariates": HEAD_START | {"covariates": ["urban", "black"]},
+    "headst_weights": HEAD_START | {"weights": "pop"},
+    "headst_cluster": HEAD_START | {"cluster": "statefp"},
+}
+RDROBUST_NAMES = {"method": "bwselect", "order": "p", "treatment": "fuzzy", "covariates": "covs"}
+RDROBUST_NAMES |= {"neighbors": "nnmatch"}
+ignore_limits = pytest.mark.filterwarnings("ignore::bwsnooping.errors.SelectorWarning")
+
+
+def both(y, x, **options):
+    choice = bws.select_bandwidth(y, x, **{"method": "mserd"} | options)
+    return np.array([choice.h, choice.b])
+
+
+def from_rdrobust(y, x, **options):
+    rdrobust = pytest.importorskip("rdrobust")
+    named = {RDROBUST_NAMES.get(name, name): value for name, value in options.items()}
+    return rdrobust.rdbwselect(y, x, **named).bws.to_numpy()[0, [0, 2]]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_recorded_rdbwselect(reference, dataset, case):
+    data = dataset(case.split("_")[0])
+    if case == "rcp_fuzzy":
+        data = data.assign(log_cn=np.log(data["cn"]))
+    elif case.startswith("headst"):
+        data = data.dropna(subset=["mortHS", "povrate", "urban", "black", "pop", "statefp"])
+    rows = reference("rdbwselect.csv").query("case == @case")
+    assert len(rows) == 6
+    for row in rows.itertuples():
+        found = both(**CASES[case], data=data, method=row.bwselect, kernel=row.kernel)
+        np.testing.assert_allclose(found, [row.h, row.b], rtol=1e-7)
+
+
+@ignore_limits
+@pytest.mark.parametrize("seed", range(60))
+def test_live_rdrobust_on_random_designs(seed):
+    rng = np.random.default_rng([seed, 1])
+    y, x = curved_sample(seed, steps=rng.choice([0, 0, 20, 100]))
+    n, order = len(x), int(rng.integers(4))
+    columns = {
+        "treatment": 1.0 * (rng.random(n) < 0.2 + 0.5 * (x >= 0)),
+        "covariates": rng.normal(size=(n, 2)) + y[:, None] / 2,
+        "weights": rng.uniform(0.2, 2, n),
+        "cluster": rng.integers(0, 40, n),
+    }
+    options = {name: column for name, column in columns.items() if rng.random() < 0.4}
+    if "cluster" not in options:
+        options["vce"] = str(rng.choice(["nn", "nn", "hc0", "hc1", "hc2", "hc3"]))
+    if options.get("vce") == "nn":
+        options["neighbors"] = int(rng.integers(1, 6))
+    options |= {
+        "method": str(rng.choice(["mserd", "cerrd"])),
+        "kernel": str(rng.choice(["triangular", "uniform", "epanechnikov"])),
+        "order": order,
+        "deriv": int(rng.integers(min(order, 2) + 1)),
+    }
+    np.testing.assert_allclose(both(y, x, **options), from_rdrobust(y, x, **options), rtol=1e-5)
+
+
+@ignore_limits
+@given(st.integers(0, 999), st.sampled_from([(0, 0), (1, 0), (1, 1), (2, 0), (2, 1)]))
+def test_cct_agrees_with_the_supplements_formulas(seed, fit):
+    y, x = curved_sample(seed)
+    found = both(y, x, method="cct", vce="hc0", order=fit[0], deriv=fit[1])
+    np.testing.assert_allclose(found, cct_twin(y, x, *fit), rtol=1e-8)
+
+
+def test_perfect_compliance_on_a_side_gives_the_sharp_bandwidth_and_says_so():
+    y, x = curved_sample(0)
+    treated = 1.0 * ((x >= 0) & (np.arange(len(x)) % 3 > 0))
+    choice = bws.select_bandwidth(y, x, method="mserd", treatment=treated)
+    assert "perfect compliance" in choice.notes[0]
+    np.testing.assert_allclose([choice.h, choice.b], from_rdrobust(y, x, treatment=treated), 1e-5)
+
+
+def test_a_treatment_given_by_a_formula_does_not_feed_rounding_errors_to_the_rule():
+    y, x = curved_sample(0)
+    benefit = 1000 + 0.7 * np.minimum(x, 0) + 0.1 * x
+    kink = {"order": 2, "deriv": 1}
+    np.testing.assert_allclose(both(y, x, treatment=benefit, **kink), both(y, x, **kink), 1e-10)
+
+
+def test_rows_of_weight_zero_count_as_absent():
+    y, x = curved_sample(1)
+    weights = np.arange(len(x)) % 4.0
+    kept = weights > 0
+    expected = from_rdrobust(y[kept], x[kept], weights=weights[kept])
+    np.testing.assert_allclose(both(y, x, weights=weights), expected, rtol=1e-5)
+
+
+def test_a_collinear_covariate_is_dropped_and_named():
+    y, x = curved_sample(2)
+    age = np.random.default_rng(0).normal(size=len(x)) + y
+    with pytest.warns(CollinearityWarning, match="dropped there: months"):
+        found = both(y, x, covariates={"age": age, "months": 12 * age})
+    np.testing.assert_allclose(found, both(y, x, covariates={"age": age}), rtol=1e-8)
+
+
+def test_a_bandwidth_cut_to_the_reach_of_the_data_warns():
+    x = np.linspace(-1, 1, 400)
+    # Noise at the cutoff alone, and mirrored sides whose biases cancel, call for a huge window.
+    y = np.cos(1e4 * x) * np.exp(-8 * np.abs(x))
+    with pytest.warns(SelectorWarning, match="holds all the data"):
+        assert both(y, x)[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda y, x: {"treatment": np.ones_like(x)}, "no first stage"),
+        (lambda y, x: {"y": 3 * x + (x >= 0)}, "exact polynomial"),
+        (lambda y, x: {"x": np.round(3 * x)}, "too few distinct values"),
+        (lambda y, x: {"cluster": x >= 0}, "or clusters"),
+        (lambda y, x: {"weights": 1.0 * (x >= 0)}, "zero on one side"),
+        (lambda y, x: {"covariates": 2 * y}, "covariates"),
+    ],
+)
+def test_refuses_data_that_give_no_bandwidth(change, message):
+    y, x = curved_sample(3)
+    with pytest.raises(bws.InputError, match=message):
+        both(**{"y": y, "x": x} | change(y, x))
