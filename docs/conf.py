@@ -21,14 +21,16 @@ napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False
-# A docstring may list a reference that its text does not cite.
-suppress_warnings = ["ref.footnote"]
 
 
-def _own_footnotes(_: Any, __: str, name: str, ___: Any, ____: Any, lines: list[str]) -> None:
-    """Each docstring numbers its references from 1, and the reference puts them on one page."""
-    lines[:] = [re.sub(r"(?<=\.\. )\[(\d+)\]|\[(\d+)\](?=_)", rf"[#{name}-\1\2]", s) for s in lines]
+def _list_references(
+    app: Any, what: str, name: str, obj: Any, options: Any, lines: list[str]
+) -> None:
+    """Footnotes would clash on one page, since each docstring numbers its own from 1."""
+    for place, line in enumerate(lines):
+        listed = re.sub(r"^\.\. \[(\d)\] ", r"\1. ", line)
+        lines[place] = re.sub(r"(\[\d\])_", r"\1", listed)
 
 
 def setup(app: Any) -> None:
-    app.connect("autodoc-process-docstring", _own_footnotes)
+    app.connect("autodoc-process-docstring", _list_references)

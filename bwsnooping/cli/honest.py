@@ -22,6 +22,7 @@ _design = options.together(
 )
 _interval = options.together(
     options.fuzzy,
+    options.exact_ties,
     option(
         "--kernel",
         default="triangular",

@@ -120,6 +120,11 @@ order = option("--order", default=1, help="The order of the local polynomial.")
 deriv = option("--deriv", default=0, help="The derivative to estimate; 1 for a slope or a kink.")
 rho = option("--rho", type=float, help="Robust bias correction, with pilot bandwidth h / rho.")
 neighbors = option("--neighbors", default=3, help="The number of neighbours for --vce nn.")
+exact_ties = option(
+    "--exact-ties",
+    is_flag=True,
+    help="For --vce nn: neighbours tie only if they are equally far to the last bit.",
+)
 variance = together(
     option(
         "--vce",

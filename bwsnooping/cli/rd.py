@@ -40,11 +40,7 @@ _threads = option("--threads", type=int, help="By default every core. Results do
 )
 @options.deriv
 @options.variance
-@option(
-    "--exact-ties",
-    is_flag=True,
-    help="For --vce nn: neighbours tie only if equally far to the last bit.",
-)
+@options.exact_ties
 @options.rho
 @option("--left-ratio", default=1.0, help="The left bandwidth over the right.")
 @options.smoothness(
