@@ -88,10 +88,10 @@ cutoff = option(
 )
 support = option(
     "--support",
-    type=(number_or_date, number_or_date),
+    type=(float, float),
     callback=_open_ends,
     metavar="LOW HIGH",
-    help="The ends of the variable's support; -inf or inf for none. By default, from the data.",
+    help="The ends of the variable's support; -inf or inf for none. By default, the data's.",
 )
 
 

@@ -74,15 +74,18 @@ class Command(click.Command):
 
     def _with_flags(self, message: str) -> str:
         """The library's message, with this command's flags in place of its argument names."""
-        options = [option for option in self.params if isinstance(option, click.Option)]
-        flags = {option.name: max(option.opts, key=len) for option in options if not option.is_flag}
+        options = {each.name: each for each in self.params if isinstance(each, click.Option)}
 
         def flag_for(found: re.Match[str]) -> str:
-            flag = flags.get(found["name"])
+            option, value = options.get(found["name"]), found["quoted"] or found["plain"] or ""
             # Without '=' or '_', a name such as 'order' may be an ordinary word.
-            if flag is None or flag in message or not (found["equals"] or "_" in found["name"]):
+            if option is None or not (found["equals"] or "_" in found["name"]):
                 return found[0]
-            return f"{flag} {found['quoted'] or found['plain'] or ''}".rstrip()
+            flag = max(option.opts, key=len)
+            if option.is_flag:
+                switches = {"True": [flag], "False": option.secondary_opts}.get(value)
+                return switches[0] if switches else found[0]
+            return found[0] if flag in message else f"{flag} {value}".rstrip()
 
         return words.printable_lines(_ARGUMENT.sub(flag_for, message))
 

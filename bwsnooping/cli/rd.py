@@ -146,9 +146,9 @@ def bandwidth(source: Source, output: Output, **given: Any) -> None:
 @option("--kernel", metavar="NAME", help="Of the local fits: by default triangular.")
 @option(
     "--x-range",
-    type=(options.number_or_date, options.number_or_date),
+    type=(float, float),
     metavar="LOW HIGH",
-    help="Show only these rows.",
+    help="Show only these rows. With dates, give days since the cutoff.",
 )
 @option("--alpha", type=float, help="Add a pointwise interval of level 1 - alpha to each bin.")
 @writes(plot=True)

@@ -54,7 +54,7 @@ def short(value: float, digits: int = 4) -> str:
     """A number to a few significant digits, without an exponent at everyday sizes."""
     if 10**digits - 1 <= abs(value) < 1e15:
         return f"{value:.0f}"
-    return f"{value + 0.0:.{digits}g}"
+    return f"{value:z.{digits}g}"
 
 
 def to_precision_of(errors: Iterable[float]) -> Callable[[float], str]:
@@ -63,7 +63,7 @@ def to_precision_of(errors: Iterable[float]) -> Callable[[float], str]:
     if smallest is None or not 1e-7 <= smallest < 1e12:
         return lambda value: short(value, 6)
     decimals = max(0, 2 - math.floor(math.log10(smallest)))
-    return lambda value: f"{value:.{decimals}f}" if abs(value) < 1e15 else f"{value:.6g}"
+    return lambda value: f"{value:z.{decimals}f}" if abs(value) < 1e15 else f"{value:.6g}"
 
 
 def interval(lower: float, upper: float, show: Callable[[float], str] = short) -> str:

@@ -57,6 +57,7 @@ def folder(tmp_path, monkeypatch):
         (f"{RD} -o ./data.csv", "is the input file"),
         ("ate data.csv --y y --treatment d", "--all-covariates"),
         ("cv", "Give either a RATIO"),
+        ("cv 3 --interior --distance 1", "or --interior"),
         ("cv 0.5", "must be from 1"),
         ("cv --bandwidths 1,2 --coverage", "need a RATIO"),
         ("adjust --estimate 1 --se 0 --ratio 2", "se must be positive"),
