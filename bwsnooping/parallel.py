@@ -1,5 +1,6 @@
 """Seeded draws through joblib, the same for any backend and any number of workers."""
 
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ Result = TypeVar("Result")
 
 # Enough tasks for a smooth bar and even loads; few enough that sending the function is cheap.
 _TASKS_PER_WORKER = 25
+_MOST_DRAWS_PER_TASK = 200
 
 
 def map_seeded(
@@ -59,7 +61,7 @@ def map_seeded(
     n_jobs = checked_jobs(n_jobs)
     workers = joblib.effective_n_jobs(n_jobs)
     streams = getattr(joblib.parallel.get_active_backend()[0], "supports_return_generator", False)
-    step = 1 if workers == 1 and count <= 1000 else -(-count // (_TASKS_PER_WORKER * workers))
+    step = min(math.ceil(count / (_TASKS_PER_WORKER * workers)), _MOST_DRAWS_PER_TASK)
     tasks = (
         joblib.delayed(_run)(function, entropy, range(first, min(first + step, count)))
         for first in range(0, count, step)

@@ -19,6 +19,15 @@ _POINTS: dict[str, dict[str, Any]] = {
     "interior": {"order": 0, "boundary": False},
     "boundary": {"order": 1, "boundary": True},
 }
+# Two pairs of curves coincide, so one of each pair is drawn wide and pale beneath the other.
+_LINES: dict[str, dict[str, Any]] = {
+    "interior": {"linewidth": 3.5, "alpha": 0.35, "zorder": 1},
+    "boundary": {"linewidth": 1.3, "linestyle": "--"},
+}
+_KEY = (
+    "Boundary is local linear regression at a boundary, as in a discontinuity. Interior is local "
+    "linear regression in the interior, and also local constant regression anywhere."
+)
 # Section S5 reads these off Figure 2, by kernel and ratio.
 _QUOTED_COVERAGE = {
     ("triangular", 2): 91.6,
@@ -38,7 +47,7 @@ def table(alternative: str, alphas: Sequence[float]) -> Exhibit:
     """Critical values at the paper's ratios."""
     paper = printed("critical_values")
     columns = list(itertools.product(_POINTS, _KERNELS))
-    parts, details = [], [_WHY_THEY_DIFFER]
+    parts, details = [], [_KEY, _WHY_THEY_DIFFER]
     for alpha in alphas:
         rows = paper[(paper["alternative"] == alternative) & (paper["alpha"] == alpha)]
         ratios = rows["ratio"].to_numpy()
@@ -72,7 +81,8 @@ def critical_value_figure() -> Exhibit:
         "two-sided 95% critical values",
         "The curves of Table 1, which has the paper's numbers.",
         data,
-        figure=figure,
+        [_KEY],
+        figure,
     )
 
 
@@ -87,7 +97,7 @@ def coverage_figure() -> Exhibit:
         "coverage of unadjusted 95% bands",
         f"Local linear at a boundary: {quoted}.",
         data,
-        ["The paper's coverage for the uniform kernel is higher because it is over a grid."],
+        [_KEY, "The paper's coverage for the uniform kernel is higher because it is over a grid."],
         figure,
     )
 
@@ -123,16 +133,15 @@ def extreme_value_figure() -> Exhibit:
 def _against_ratio(
     function: Callable[..., Any], column: str, label: str
 ) -> tuple[Figure, pd.DataFrame]:
-    figure = plotting.new_figure((7.6, 4.0))
+    figure = plotting.new_figure((6.4, 4.4))
     ax = plotting.axes(figure.add_subplot())
     # Dense near 1, where the uniform kernel's curve is steep.
     ratios = 1 + 9 * np.linspace(0, 1, 121) ** 2
     curves = []
     for kernel, point in itertools.product(_KERNELS, _POINTS):
         values = function(ratios, kernel, **_POINTS[point])
-        interior = point == "interior"
-        name = f"{kernel.capitalize()}, {'interior' if interior else 'local linear at a boundary'}"
-        ax.plot(ratios, values, "-" if interior else "--", color=_KERNELS[kernel], label=name)
+        name = f"{kernel.capitalize()}, {point}"
+        ax.plot(ratios, values, color=_KERNELS[kernel], label=name, **_LINES[point])
         labels = {"point": point, "kernel": kernel, "ratio": ratios}
         curves.append(pd.DataFrame({**labels, column: values}))
     ax.set(xlabel="Largest bandwidth over smallest", ylabel=label, xticks=range(1, 11))

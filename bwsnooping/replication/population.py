@@ -22,7 +22,7 @@ def mean_figure() -> Exhibit:
             curves.append(pd.DataFrame({"design": design, "x": x, "mean": process.mean(x)}))
             ax.plot(x, curves[-1]["mean"], **plotting.ESTIMATE)
         ax.axvline(0, **plotting.ZERO)
-        ax.set(xlabel="x", ylabel="g(x)")
+        ax.set(xlabel="x", ylabel="g(x)", xticks=[-1, -0.5, 0, 0.5, 1])
         ax.set_title(f"Design {design}", fontsize="medium", loc="left")
     jumps = " and ".join(f"{process.effect:.2f}" for process in _DESIGNS.values())
     return Exhibit(
