@@ -78,12 +78,12 @@ def density(rng, at, n=5000, **options):
 # Each case, and by how much to divide the draws because it is slow.
 CASES = {
     "trimmed_ate": {
-        "weighting": (trimmed_ate, 1),
-        "weighting, known scores": (partial(trimmed_ate, known=True), 1),
-        "doubly robust": (partial(trimmed_ate, method="aipw"), 1),
-        "weighting, refitted, 41 values": (partial(trimmed_ate, refit=True, n_grid=41), 2),
-        "weighting, 21 values": (partial(trimmed_ate, n_grid=21), 1),
-        "weighting, 21 values, design": (partial(trimmed_ate, n_grid=21, critical="design"), 2),
+        "weighting": (trimmed_ate, 2),
+        "weighting, known scores": (partial(trimmed_ate, known=True), 2),
+        "doubly robust": (partial(trimmed_ate, method="aipw"), 2),
+        "weighting, refitted, 41 values": (partial(trimmed_ate, refit=True, n_grid=41), 4),
+        "weighting, 21 values": (partial(trimmed_ate, n_grid=21), 2),
+        "weighting, 21 values, design": (partial(trimmed_ate, n_grid=21, critical="design"), 4),
         "weighting, bootstrap of 200": (partial(trimmed_ate, vce="bootstrap", n_draws=200), 4),
     },
     "late": {

@@ -22,6 +22,7 @@ MIN_ROWS = 2
 _WORST_CANCELLATION = 1e6
 _LEAST_POWER = 1e-200
 _EXACT_FIT = 1e-24
+_SINGULAR = 1e10
 _NODES = 64
 
 
@@ -96,7 +97,7 @@ class DensityEstimator:
             left, right = self._terms(bandwidths)
             total, squares = self._sums(left, right)
             unit = self._units(left, right)
-            estimate, se = unit * total, unit * np.sqrt(squares * self.n_rows / (self.n_rows - 1))
+            estimate, se = unit * total, unit * np.sqrt(squares)
             lost = ~np.isfinite(estimate + se)
         estimate[lost] = se[lost] = np.nan
         counts = {"n_left": left.sizes, "n_right": right.sizes}
@@ -112,7 +113,7 @@ class DensityEstimator:
                 if terms.sizes[-1]:
                     products += score_products([terms], None)
             unit = self._units(left, right) * (squares > 0)
-            return products * np.outer(unit, unit) * self.n_rows / (self.n_rows - 1)
+            return products * np.outer(unit, unit)
 
     def _units(self, left: _Terms, right: _Terms) -> FloatArray:
         unit = 1 / left.widths ** (1 + self.spec.deriv) / self.n_rows
@@ -122,7 +123,7 @@ class DensityEstimator:
         """The terms' sum, and their squared deviations' sum over all rows."""
         total, squares, bound = left.sums() + right.sums()
         squares -= total**2 / self.n_rows
-        for place in np.flatnonzero(~(bound <= _WORST_CANCELLATION * squares)):
+        for place in np.flatnonzero(~(bound <= _WORST_CANCELLATION * squares)).tolist():
             checkpoint()
             values = np.concatenate([terms.values(place, slice(None)) for terms in (left, right)])
             total[place] = values.sum()
@@ -156,7 +157,7 @@ class DensityEstimator:
         terms = np.arange(order + 1)
         gram = moments[:, terms[:, None] + terms]
         # A user's kernel may be zero on all that the support leaves of the window.
-        singular = ~(np.linalg.cond(gram) < 1e10)
+        singular = ~(np.linalg.cond(gram) < _SINGULAR)
         gram[singular] = np.eye(order + 1)
         polynomials = math.factorial(deriv) * np.linalg.inv(gram)[:, deriv]
         return np.where(singular[:, None], np.nan, polynomials)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bwsnooping._typing import FloatArray
-from bwsnooping.critical.inputs import MAX_RATIO
+from bwsnooping.critical.process import MAX_RATIO
 from bwsnooping.errors import InputError
 
 _MAX_CELLS = 250_000_000

@@ -128,6 +128,11 @@ class Inference:
         find_reference: Callable[[], Reference | None] | None = None,
     ) -> Band:
         """Put the parts together."""
+        if self.critical == "asymptotic" and sample.cluster is not None and calibration.ratio > 1:
+            notes.add(
+                "The asymptotic critical value assumes independent rows. With clusters, "
+                "critical='design' is the safer choice."
+            )
         level = {"critical": self.critical, "alpha": self.alpha, "alternative": self.alternative}
         return Band(
             path=path,

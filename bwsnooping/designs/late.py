@@ -11,7 +11,7 @@ from bwsnooping import arguments
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.band import Band, Description, EstimatePath
 from bwsnooping.columns import collect
-from bwsnooping.critical.inputs import MAX_RATIO
+from bwsnooping.critical.process import MAX_RATIO
 from bwsnooping.designs.finishing import (
     Inference,
     Notes,
@@ -20,10 +20,10 @@ from bwsnooping.designs.finishing import (
     grid_settings,
 )
 from bwsnooping.designs.late_estimator import LateEstimator
-from bwsnooping.designs.rd_options import checked_variance
 from bwsnooping.designs.support import checked_support, support_setting
 from bwsnooping.errors import InputError, WeakFirstStageWarning
 from bwsnooping.kernels import get_kernel
+from bwsnooping.local import checked_variance
 
 _FEWEST_BY_DEFAULT = 50
 _WEAK_F = 10

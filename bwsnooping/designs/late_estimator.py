@@ -112,7 +112,7 @@ class LateEstimator:
         if usable.size == 0:
             return effect, first_stage
         low, high = (_ClusterSums(*end, n_codes) for end in zip(self.sides, cluster, strict=True))
-        for place in usable:
+        for place in usable.tolist():
             checkpoint()
             outcome, uptake = high.errors(jump.n_right[place]) - low.errors(jump.n_left[place])
             terms = (outcome - jump.estimate[place] * uptake) * (jump.se[place] > 0)

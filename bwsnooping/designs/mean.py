@@ -13,10 +13,10 @@ from bwsnooping.columns import collect
 from bwsnooping.designs import support as supports
 from bwsnooping.designs.finishing import Inference, Notes, grid_ratio, grid_settings
 from bwsnooping.designs.mean_estimator import MeanEstimator
-from bwsnooping.designs.rd_options import checked_variance, method_in_words
+from bwsnooping.designs.rd_options import method_in_words
 from bwsnooping.errors import MassPointsWarning
 from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import Specification
+from bwsnooping.local import Specification, checked_variance
 from bwsnooping.local.windows import find_windows
 
 _ROWS_PER_COEFFICIENT = 25

@@ -78,7 +78,7 @@ class SummedFits:
         side, order = rows.side, spec.order
         self._unit = side.distance[-1] or 1.0
         self._widths = window_widths(side, windows)
-        scales = (self._widths / self._unit)[:, None] ** np.arange(2 * order + 1)
+        scales = (self._widths / self._unit)[:, None] ** np.arange(2.0 * order + 1)
         columns = self._columns()
         moment_side = replace(side, columns=columns)
         self._sums = RunningFits(moment_side, windows, self._flat, None)
@@ -162,7 +162,8 @@ class SummedFits:
         """Fill `out` with scores from row `start` on, for as many of the last bandwidths as fit."""
         self._sums.scores(0, self._combination, start, out)
         if self._edges is not None:
-            edges, scores = (values[len(values) - len(out) :] for values in self._edges)
+            last = slice(len(self.sizes) - len(out), None)
+            edges, scores = self._edges[0][last], self._edges[1][last]
             places = np.nonzero((edges >= start) & (edges < start + out.shape[1]))
             out[places[0], edges[places] - start] = scores[places]
 

@@ -22,6 +22,7 @@ from bwsnooping.errors import InputError
 from bwsnooping.kernels import get_kernel
 
 _DEFAULT_RANGE = (0, 0.1)
+_FEW_DRAWS = 200
 _METHODS: tuple[Method, ...] = ("ipw", "aipw")
 
 
@@ -138,6 +139,8 @@ def trimmed_ate_band(
     notes = Notes(sample, "trimming values")
     if unused:
         notes.add("The covariates are not used: weighting needs only the given propensity scores.")
+    if bootstrap is not None and bootstrap.n_draws < _FEW_DRAWS:
+        notes.add(f"With under {_FEW_DRAWS} bootstrap draws the standard errors are rough.")
 
     estimator = scored_estimator(sample, method, refit, bootstrap, notes)
     fit = estimator.fit(grid, keep=inference.critical == "design")
@@ -203,7 +206,7 @@ def _description(sample: Sample, estimator: TrimmedEstimator, range_source: str)
         effect=f"Effect of {sample.labels['treatment']} on {sample.labels['y']}",
         target="The band covers, at each trimming value h, the average effect for the "
         "subpopulation whose propensity score is from h to 1 - h.",
-        parameter="trimming",
+        parameter="trimming value",
         range_source=range_source,
     )
 

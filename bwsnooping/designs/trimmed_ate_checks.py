@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bwsnooping.band import EstimatePath
-from bwsnooping.critical.inputs import MAX_RATIO
+from bwsnooping.critical.process import MAX_RATIO
 from bwsnooping.designs.finishing import Notes
 from bwsnooping.designs.trimmed_ate_estimator import (
     MAX_FAILED,
@@ -37,11 +37,12 @@ def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: Notes) -> Non
     smaller_arm = np.minimum(columns["n_treated"], columns["n_control"])
     needed = np.minimum(_FEW_EFFECTIVE_ROWS, _SMALL_EFFECTIVE_SHARE * smaller_arm)
     if (poor := (columns["n_effective"] < needed) & np.isfinite(path.estimate)).any():
+        worth = columns["n_effective"][poor].min()
         notes.warn(
             f"Overlap is too poor at {notes.where(path, poor)}: propensity scores come within "
             f"{estimator.margin[columns['n_kept'][poor][0] - 1]:.2g} of 0 or 1, and one arm is "
-            f"worth as few as {columns['n_effective'][poor].min():.2g} rows. Estimates and "
-            "standard errors there can both be far off. Start h_range above those values.",
+            f"worth under {int(worth) + 1} equally weighted row{'s' * int(worth >= 1)}. "
+            "Estimates and standard errors there can be far off. Start h_range above those values.",
             OverlapWarning,
         )
     if fit.separated_refits:

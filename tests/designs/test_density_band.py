@@ -47,7 +47,7 @@ def test_matches_a_plain_average_of_the_equivalent_kernel(at, kernel, order, der
     options = {"kernel": kernel, "order": order, "deriv": deriv, "critical": "design"}
     band = bws.density_band(X, at=at, bandwidths=grid, support=(0, 1), **options)
     rows = np.array([terms(X, at, h, (0, 1), kernel, order, deriv) for h in grid])
-    covariance = np.cov(rows) / len(X)
+    covariance = np.cov(rows, bias=True) / len(X)
     se = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose((band.table.estimate - rows.mean(axis=1)) / se, 0, atol=1e-6)
     np.testing.assert_allclose(band.table.se, se, rtol=1e-7)

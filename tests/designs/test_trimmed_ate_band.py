@@ -61,7 +61,8 @@ def test_estimates_match_a_plain_twin(method, refit):
         if method == "aipw":
             assert row.se == pytest.approx(pseudo.std() / np.sqrt(kept.sum()), rel=1e-8)
     spread = (band.table.se * band.table.n_kept).to_numpy() ** 2
-    assert band.ratio == pytest.approx(spread[0] / spread[-1])
+    if method == "aipw":
+        assert band.ratio == pytest.approx(spread[0] / spread[-1])
     assert band.critical_value == bws.critical_value(band.ratio, "uniform", order=0)
 
 
@@ -142,18 +143,29 @@ def test_the_reference_minimises_the_homoskedastic_variance():
     assert variance(chosen) <= min(map(variance, np.linspace(0, 0.4, 801)))
 
 
+def implied_ratio(*columns, h_range):
+    covariance = np.asarray(bws.trimmed_ate_band(*columns, h_range=h_range, n_grid=11).covariance)
+    variances = np.diag(covariance)
+    return np.prod(variances[1:] * variances[:-1] / np.diag(covariance, 1) ** 2)
+
+
 def test_a_ratio_below_one_gives_way_to_the_correlations():
-    band = bws.trimmed_ate_band(
-        *draw(), h_range=(0, 0.04), n_grid=3, vce="bootstrap", n_draws=3, seed=6
-    )
+    band = bws.trimmed_ate_band(*draw(), h_range=(0, 0.04), vce="bootstrap", n_draws=3, seed=6)
     spread = (band.table.se * band.table.n_kept).to_numpy()
     assert spread[0] < spread[-1]
-    influence = np.asarray(bws.trimmed_ate_band(*draw(), h_range=(0, 0.04), n_grid=3).covariance)
-    variances = np.diag(influence)
-    assert band.ratio == pytest.approx(
-        np.prod(variances[1:] * variances[:-1] / np.diag(influence, 1) ** 2)
-    )
+    assert band.ratio == pytest.approx(implied_ratio(*draw(), h_range=(0, 0.04)))
     assert any("below 1" in note for note in band.notes)
+
+
+@pytest.mark.parametrize("n_grid", [2, 21])
+def test_a_path_rougher_than_its_ends_suggest_gets_the_larger_ratio(n_grid):
+    y, d, x = draw(3000)
+    columns = y + 5 * x[:, 0] - 3 * x[:, 1], d, x
+    band = bws.trimmed_ate_band(*columns, h_range=(0, 0.2), n_grid=n_grid)
+    spread = (band.table.se * band.table.n_kept).to_numpy() ** 2
+    assert band.ratio == pytest.approx(implied_ratio(*columns, h_range=(0, 0.2)))
+    assert band.ratio > 2 * spread[0] / spread[-1]
+    assert any("understates" in note for note in band.notes)
 
 
 def test_units_and_levels_do_not_matter():
