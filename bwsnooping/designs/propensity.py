@@ -16,8 +16,8 @@ _COLLINEAR = 1e-7
 # Both are per row. The ridge is above rounding error, and below the curvature at convergence.
 _TOLERANCE = 1e-11
 _RIDGE = 1e-13
-# In squared standard errors: the last step of a bootstrap draw is at most a thirtieth of one.
-_DRAW_TOLERANCE = 1e-3
+# In squared standard errors: a bootstrap draw is solved to a thousandth of one.
+_DRAW_TOLERANCE = 1e-6
 _MAX_STEPS = 100
 _MAX_NAMED = 5
 
