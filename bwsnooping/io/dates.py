@@ -121,15 +121,28 @@ def _by_shape(column: Column) -> list[datetime.datetime]:
             f"In {column}, {column.at_text(code)}, and no row shows whether the day or the month "
             f"comes first. Say which with {option('date_format', 'dmy')} or 'mdy'."
         )
-    short = next((c for c, m in matches.items() if not re.search(r"\d{4}", f"{m[1]} {m[3]}")), None)
-    if short is not None:
+    _report_doubts(column, matches, possible[0])
+    return [moment for moment in possible[0].values() if moment]
+
+
+def _report_doubts(column: Column, matches: dict[int, re.Match[str]], read: dict[int, Any]) -> None:
+    for code, match in matches.items():
+        if len(match[3]) < 4 and not (match[1].isdigit() and len(match[1]) == 4):
+            warn(
+                f"In {column}, {column.at_text(code)}, which is read as {read[code]:%Y-%m-%d}. "
+                "Years of two digits are taken to lie from 1969 to 2068. If they do not, write "
+                "them in full.",
+                FileReadWarning,
+            )
+            break
+    # A spreadsheet set to the other order converts the dates that it can, and leaves the rest.
+    by_shape = {len(m[1]) == 4: code for code, m in matches.items() if (m[1] + m[2]).isdigit()}
+    if len(by_shape) == 2:
         warn(
-            f"In {column}, {column.at_text(short)}, which is read as "
-            f"{possible[0][short]:%Y-%m-%d}. Years of two digits are taken to lie from 1969 to "
-            "2068. If they do not, write them in full.",
+            f"In {column}, {column.at_text(by_shape[False])} but {column.at_text(by_shape[True])}. "
+            "If a spreadsheet converted only some dates, it has swapped their day and month.",
             FileReadWarning,
         )
-    return [moment for moment in possible[0].values() if moment]
 
 
 def _moment(match: re.Match[str], order: str) -> datetime.datetime | None:

@@ -3,7 +3,8 @@
 import io
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any
 
 from bwsnooping import arguments
@@ -28,7 +29,7 @@ def read_xlsx(source: Source, request: Request) -> RawTable:
         name = _choose_sheet(sheets, hidden, request)
 
         def formulas() -> Iterator[Sequence[Any]]:
-            return _open_xlsx(stream, request, formulas=True)[0][name]()
+            yield from _open_xlsx(stream, request, formulas=True)[0][name]()
 
         return _read_sheet(sheets[name], formulas, request)
 
@@ -86,7 +87,7 @@ def _filled_lines(sheet: Sheet) -> Iterator[Line]:
             yield line, cells
 
 
-def _as_rows(lines: Iterator[Line] | Sequence[Line]) -> list[Row]:
+def _as_rows(lines: Iterable[Line]) -> list[Row]:
     return [Row(line, [cell_text(cell) for cell in cells]) for line, cells in lines]
 
 
@@ -105,7 +106,7 @@ def _choose_sheet(sheets: dict[str, Sheet], hidden: set[str], request: Request) 
 
     def fit(name: str) -> tuple[int, bool, bool]:
         rows = _as_rows(itertools.islice(_filled_lines(sheets[name]), layout.SAMPLE_ROWS))
-        found = max((request.count_found(row.cells) for row in rows), default=0)
+        found = request.best_row(row.cells for row in rows)[1]
         numbers = sum(any(map(layout.is_value, row.cells)) for row in rows if len(row.cells) > 1)
         return found, numbers >= 3 and name not in hidden, bool(rows)
 
@@ -128,30 +129,45 @@ def _read_sheet(sheet: Sheet, formulas: Sheet | None, request: Request) -> RawTa
     width = max(len(row.cells) for row in [header.row, *header.data])
     names = header.row.cells + [""] * (width - len(header.row.cells))
     picks = layout.pick_columns(names, request)
-    lines = [line for line in itertools.chain(head, remaining) if line[0] >= header.data[0].line]
+    edge = max(i for i, name in enumerate(header.row.cells) if name) + 1
 
-    footer = layout.count_footer(_as_rows(lines[-layout.TAIL_ROWS :]), header, request, "row")
-    lines = lines[: max(len(lines) - footer, 0)]
-    if not lines:
+    numbers: list[int] = []
+    columns: dict[int, list[Any]] = {pick.position: [] for pick in picks}
+    tail: deque[Line] = deque(maxlen=layout.TAIL_ROWS)
+    totals, overflowing = [], []
+    for line in itertools.chain(head, remaining):
+        number, cells = line
+        if number < header.data[0].line:
+            continue
+        numbers.append(number)
+        tail.append(line)
+        for position, column in columns.items():
+            column.append(cells[position] if position < len(cells) else None)
+        if len(totals) < 100 and any(map(_says_total, cells)):
+            totals.append(line)
+        if edge < len(cells) and type(cells[edge]) in (int, float):
+            overflowing.append(number)
+
+    count = len(numbers) - layout.count_footer(_as_rows(tail), header, request, "row")
+    if count <= 0:
         raise InputError(f"{request.file} has no rows of data between its header and its footer.")
-    totals = (line for line in lines if any(map(_says_total, line[1])))
-    layout.report_subtotal(_as_rows(itertools.islice(totals, 100)), request, "row")
-    _report_overflow(lines, header.row, request)
-
-    columns = {
-        pick.position: [
-            cells[pick.position] if pick.position < len(cells) else None for _, cells in lines
-        ]
-        for pick in picks
-    }
-    if formulas is not None and any(None in column for column in columns.values()):
-        _check_computed(formulas, lines, list(columns), request)
-    sample = [[cell for cell in cells if isinstance(cell, str)] for _, cells in lines[:300]]
+    for values in (numbers, *columns.values()):
+        del values[count:]
+    layout.report_subtotal(_as_rows(t for t in totals if t[0] <= numbers[-1]), request, "row")
+    # As when a row was split at a decimal comma. If every row has one, a column has no name.
+    if 0 < len(overflowing) < count:
+        warn(
+            f"In {request.file}, row {overflowing[0]:,} has a number just beyond the last column "
+            "name. Check that its cells are not shifted.",
+            FileReadWarning,
+        )
+    if formulas is not None:
+        _check_computed(formulas, numbers, columns, request)
     return RawTable(
         picks,
         [Cells.of_objects(columns[pick.position]) for pick in picks],
-        lambda row: f"row {lines[row][0]:,}",
-        sample,
+        lambda row: f"row {numbers[row]:,}",
+        [[cell for cell in cells if isinstance(cell, str)] for _, cells in head],
         typed_by_hand=True,
     )
 
@@ -160,29 +176,19 @@ def _says_total(cell: Any) -> bool:
     return isinstance(cell, str) and cell.lower().rstrip().endswith("total")
 
 
-def _report_overflow(lines: list[Line], header: Row, request: Request) -> None:
-    """A few rows with a number just past the last name were likely split at a decimal comma."""
-    edge = max(i for i, name in enumerate(header.cells) if name) + 1
-    over = [line for line in lines if any(type(c) in (int, float) for c in line[1][edge:][:1])]
-    if 0 < len(over) < len(lines):
-        row = _as_rows(over[:1])[0]
-        warn(
-            f"In {request.file}, row {row.line:,} ({row}) has a number beyond the last column "
-            "name. Check that its cells are not shifted.",
-            FileReadWarning,
-        )
-
-
 def _check_computed(
-    formulas: Sheet, lines: list[Line], positions: list[int], request: Request
+    formulas: Sheet, numbers: list[int], columns: dict[int, list[Any]], request: Request
 ) -> None:
     """A workbook that a program wrote may hold formulas without their results."""
-    values = dict(lines)
-    for line, cells in enumerate(formulas(), 1):
-        for position in positions if line in values else ():
-            formula = cells[position] if position < len(cells) else None
-            if formula is not None and values[line][position] is None:
+    empty: dict[int, list[int]] = {}
+    for position, column in columns.items():
+        for number, cell in zip(numbers, column, strict=True):
+            if cell is None:
+                empty.setdefault(number, []).append(position)
+    for number, cells in zip(range(1, max(empty, default=0) + 1), formulas(), strict=False):
+        for position in empty.get(number, ()):
+            if position < len(cells) and cells[position] is not None:
                 raise InputError(
-                    f"In {request.file}, row {line:,}, column {position + 1} holds a formula that "
-                    "was never computed. Open the workbook in a spreadsheet and save it."
+                    f"In {request.file}, row {number:,}, column {position + 1} holds a formula "
+                    "that was never computed. Open the workbook in a spreadsheet and save it."
                 )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bwsnooping.errors import FileReadWarning, InputError, warn
 from bwsnooping.io.dates import match_date
 from bwsnooping.io.numerals import is_missing, parse_numeral
-from bwsnooping.io.request import Pick, Request, fold, option, quoted
+from bwsnooping.io.request import Pick, Request, option, quoted
 
 SAMPLE_ROWS = 300
 """Rows that are looked at to find the layout."""
@@ -123,12 +123,8 @@ def _header_position(rows: list[Row], numeric: list[int], request: Request, unit
                 f"blank or beyond its end. Count from 1, with blank {unit}s."
             )
         return lines.index(request.header_row)
-    found = [request.count_found(row.cells) for row in rows]
-    if max(found):
-        best = [i for i, count in enumerate(found) if count == max(found)]
-        # A title may be the very name of a column.
-        return next((i for i in best[:2] if sum(map(bool, rows[i].cells)) > 1), best[0])
-    return _guess_header(rows, numeric, request, unit)
+    position, found = request.best_row(row.cells for row in rows)
+    return position if found else _guess_header(rows, numeric, request, unit)
 
 
 def _guess_header(rows: list[Row], numeric: list[int], request: Request, unit: str) -> int:
@@ -137,13 +133,15 @@ def _guess_header(rows: list[Row], numeric: list[int], request: Request, unit: s
     width = Counter(sum(map(bool, row.cells)) for row in later).most_common(1)[0][0]
     candidates: list[int] = []
     for i, row in enumerate(rows):
-        names = [fold(text) for text in row.cells if text]
-        # One name may be absent, over R's row names.
-        if len(names) < max(width - 1, min(width, 2 - (len(row.cells) == 2 and not row.cells[0]))):
+        names = sum(map(bool, row.cells))
+        # One name may be absent, over R's row names. A lone word at the left is a title.
+        if names < width - 1 or (names == 1 < width and row.cells[0]):
             continue
         if _DECORATION.fullmatch(row.cells[0]) or _is_comment(rows, i):
             continue
         if _looks_like_data(row, numeric):
+            if not candidates and i and sum(map(is_word, rows[i - 1].cells)) > 1:
+                return i - 1  # Too few names, which the check of row lengths will report.
             if not candidates and not any(map(is_word, row.cells)):
                 raise InputError(
                     f"{request.file} has no column names: {unit} {row.line} holds {row}. Add a "
@@ -188,8 +186,7 @@ def count_footer(tail: list[Row], header: Header, request: Request, unit: str) -
         if len(filled) == 1 and _DECORATION.fullmatch(first):
             count += 1
             continue
-        is_note = width > 1 and position <= left and is_word(first)
-        is_note = is_note and (len(filled) == 1 or _is_prose(row, numeric))
+        is_note = width > 1 and position <= left and _is_note(row, first, numeric, width)
         if not above or not (is_note or _is_total(filled, above)):
             break
         warn(
@@ -201,9 +198,15 @@ def count_footer(tail: list[Row], header: Header, request: Request, unit: str) -
     return count
 
 
-def _is_prose(row: Row, numeric: list[int]) -> bool:
-    """Whether a row is a sentence that its commas split into fields."""
-    begins = re.match(r"(sources?|notes?)\b.*:|[#*]", row.cells[0], re.I)
+def _is_note(row: Row, first: str, numeric: list[int], width: int) -> bool:
+    """Whether a row, whose first text is `first`, is a remark and not a row with gaps."""
+    if not is_word(first):
+        return False
+    if sum(map(bool, row.cells)) == 1:
+        is_name = len(row.cells) >= width and row.cells.index(first) not in numeric
+        return not is_name or ":" in first or len(first.split()) > 3
+    # Its commas may have split it into fields.
+    begins = re.match(r"(sources?|notes?)\b.*:|[#*]", first, re.I)
     return bool(begins) and not _looks_like_data(row, numeric)
 
 

@@ -1,6 +1,5 @@
 """A column's cells become numbers, once its decimal mark is settled."""
 
-import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,10 +91,7 @@ def to_numbers(column: Column) -> FloatArray:
 def missing_codes(request: Request, decimal: str = ".") -> list[float]:
     """The numbers, such as -99, that the caller says are missing."""
     numerals = filter(None, map(parse_numeral, request.na_values))
-    codes = []
-    for point, comma, *_ in numerals:
-        codes.append(point if math.isnan(comma) or (decimal == "." and point == point) else comma)
-    return codes
+    return [n.with_point if (n.mark or decimal) == "." else n.with_comma for n in numerals]
 
 
 def _check_notation(column: Column) -> None:

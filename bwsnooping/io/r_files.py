@@ -18,24 +18,26 @@ from bwsnooping.io.request import Request, listed, option, quoted
 from bwsnooping.io.source import Source, reading
 
 _LATIN1, _UTF8 = 4, 8
+# pyreadr takes 64-bit integers for tiny floats, and codes declared missing in SPSS for data.
+_MISREAD_CLASSES = (b"integer64", b"haven_labelled_spss")
 
 
 @dataclass(frozen=True)
 class _Frame:
     names: list[str]
-    column: Callable[[int], "pd.Series[Any]"]
+    column: Callable[[int], "pd.Series[Any] | None"]
+    """Gives None for a column that is not a plain vector."""
 
 
 def read_r(source: Source, request: Request) -> RawTable:
     """The columns of one data frame in an R file."""
     with reading(request.file, "an R file"):
-        # pyreadr can hang or return part of a table when compressed data end early.
         with source.open() as stream:
             content = stream.read()
         frames = _by_pyreadr(content, request)
         if frames:
             table = _load(frames, request)
-            if not any(map(_needs_attributes, table.columns)):
+            if not any(map(_holds_dates, table.columns)):
                 return table
         return _load(_Objects(content, request).frames(), request)
 
@@ -58,12 +60,21 @@ def _load(frames: dict[str, _Frame], request: Request) -> RawTable:
         )
     frame = frames[names[0] if wanted is None else wanted]
     picks = request.pick(frame.names)
-    return RawTable(picks, [frame.column(pick.position) for pick in picks])
+    loaded = {}
+    for pick in picks:
+        if (column := frame.column(pick.position)) is not None:
+            loaded[pick] = column
+            continue
+        problem = f"Column {pick.name!r} of {request.file} is a list or a matrix"
+        if pick.name in request.roles:
+            raise InputError(f"{problem}. Convert it to a plain vector in R.")
+        warn(f"{problem}, and is left out.", FileReadWarning)
+    return RawTable(list(loaded), [*loaded.values()])
 
 
 def _by_pyreadr(content: bytes, request: Request) -> dict[str, _Frame] | None:
     """The data frames, or None if pyreadr fails or is seen to lose something."""
-    if request.encoding is not None:
+    if request.encoding is not None or any(name in content for name in _MISREAD_CLASSES):
         return None
     import pyreadr
 
@@ -80,15 +91,13 @@ def _by_pyreadr(content: bytes, request: Request) -> dict[str, _Frame] | None:
             return None
         columns = [column.reset_index(drop=True) for _, column in table.items()]
         frames[entry["object_name"] or ""] = _Frame(entry["columns"], columns.__getitem__)
+    # Among several objects, a plain list could still be taken for a data frame.
     return frames if len(frames) == 1 else None
 
 
-def _needs_attributes(column: Any) -> bool:
-    """Whether pyreadr has dropped a time zone, or taken 64-bit integers for tiny floats."""
-    if column.dtype.kind == "f":
-        size = column.abs()
-        return bool(((size > 0) & (size < 1e-200)).any())
-    return column.dtype.kind == "M"
+def _holds_dates(column: Any) -> bool:
+    """pyreadr drops time zones, and reads dates stored as integers as 1970-01-01."""
+    return column.dtype.kind == "M" or pd.api.types.infer_dtype(column) == "date"
 
 
 class _Objects:
@@ -165,15 +174,12 @@ class _Objects:
             )
         return text
 
-    def _column(self, item: Any, name: str) -> "pd.Series[Any]":
+    def _column(self, item: Any, name: str) -> "pd.Series[Any] | None":
         kind, classes = item.info.type.name, self._attribute(item, "class")
         # scale() leaves a matrix of one column.
         is_matrix = any(size != 1 for size in self._attribute(item, "dim")[1:])
         if kind not in ("STR", "REAL", "INT", "LGL") or is_matrix:
-            raise InputError(
-                f"Column {name!r} of {self.request.file} is a list or a matrix. Convert it in R "
-                "to a plain vector, or name only the columns you need with columns=."
-            )
+            return None
         if kind == "STR":
             return pd.Series([self._text(string) for string in item.value])
         if "integer64" in classes:
@@ -181,7 +187,8 @@ class _Objects:
             return pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min))
         values = item.value
         if "factor" in classes:
-            levels = pd.Categorical(levels := self._attribute(item, "levels"), _distinct(levels))
+            labels = self._attribute(item, "levels")
+            levels = pd.Categorical(labels, [x for x in dict.fromkeys(labels) if x is not None])
             column = levels.take(np.ma.filled(values, 0) - 1, allow_fill=True)
             return pd.Series(column.as_ordered() if "ordered" in classes else column)
         if kind == "REAL" or np.ma.is_masked(values):
@@ -209,7 +216,3 @@ class _Objects:
                 FileReadWarning,
             )
             return times.dt.tz_localize("UTC")
-
-
-def _distinct(levels: list[str | None]) -> list[str]:
-    return [level for level in dict.fromkeys(levels) if level is not None]

@@ -25,6 +25,7 @@ SPANS_LINES = 2
 BLOCK_BYTES = 1 << 20
 NO_SEPARATOR = "\x1f"
 _MAX_RECORD_BYTES = 1 << 26
+_SAMPLE_CELLS = 20_000
 _NO_SLOTS = np.empty(0, dtype=np.int32)
 _SEPARATORS = "\t;|, "
 # UTF-32 comes first, since one of its marks begins with one of UTF-16's.
@@ -34,15 +35,18 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# By the surrogate that stands for each undecodable byte. Five bytes have only a Latin-1 meaning.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def decode(raw: bytes) -> tuple[str, bool]:
-    """A cell's text, and whether it is not UTF-8 and was taken for Windows-1252."""
+    """A cell's text, and whether it has bytes that are not UTF-8, taken for Windows-1252."""
     try:
         return raw.decode(), False
     except UnicodeDecodeError:
-        # Five bytes mean nothing in Windows-1252. Escapes keep labels that differ in them apart.
-        return raw.decode("cp1252", "backslashreplace"), True
+        return raw.decode(errors="surrogateescape").translate(_WINDOWS_1252), True
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,13 +154,16 @@ class Text:
                 f"Give its encoding with {option('encoding')}."
             ) from None
 
-    def first_rows(self, sep: str, count: int) -> list[Row]:
-        """The first rows that are not blank."""
+    def first_rows(self, sep: str) -> list[Row]:
+        """The first rows that are not blank: fewer of them if they are very wide."""
         rows: list[Row] = []
+        above, cells = self.request.header_row or 0, 0
         for records in self.records(sep):
-            rows += map(records.row, range(min(len(records), count - len(rows))))
-            if len(rows) == count:
-                break
+            for i in range(len(records)):
+                rows.append(records.row(i))
+                cells += len(rows[-1].cells)
+                if len(rows) - above >= (SAMPLE_ROWS if cells < _SAMPLE_CELLS else 40):
+                    return rows
         return rows
 
     def raw_line(self, sep: str, line: int) -> bytes:
@@ -174,9 +181,11 @@ class Text:
         head, final = next(self._chunks())
         if declared := re.match(rb'"?sep=([\t -~])"?\r?[\r\n]', head):
             return declared[1].decode()
-        scores = {}
+        if not head.strip(b", \r\n"):
+            return ","
+        scores, count = {}, SAMPLE_ROWS + (self.request.header_row or 0)
         for sep in [*_SEPARATORS, NO_SEPARATOR]:
-            table, bounds, *_ = delimited.split(head, ord(sep), final, _NO_SLOTS, SAMPLE_ROWS)
+            table, bounds, *_ = delimited.split(head, ord(sep), final, _NO_SLOTS, count)
             scores[sep] = self._score(Records(head, sep, table, bounds, 1, final))
         return max(scores, key=scores.__getitem__)
 
@@ -195,13 +204,12 @@ class Text:
             return alone, found, 2.0 if alone and (found or " " not in name) else 0.1
         width, count = Counter(records.widths[::-1].tolist()).most_common(1)[0]
         share = count / len(records)
-        found = 0
-        if self.request.roles and records.widths.max() > 1:
-            wide = np.flatnonzero(records.widths > 1)[:50].tolist()
-            found = max(self.request.count_found(records.row(i).cells) for i in wide)
+        wide = np.flatnonzero(records.widths > 1)[:50].tolist()
+        found = self.request.best_row(records.row(i).cells for i in wide)[1]
         # Spaces also stand in titles and text, so they must split more evenly to count.
         share -= 0.3 * (records.sep == " ")
-        return width > 1 or found > 1, found, share if width > 1 else 0.0
+        splits = width > 1 and count >= min(2, len(records))
+        return splits or found > 1, found, share if splits else 0.0
 
 
 def _encoding(source: Source, request: Request) -> str | None:

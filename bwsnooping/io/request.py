@@ -2,6 +2,7 @@
 
 import codecs
 import enum
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,10 +57,20 @@ class Request:
 
     def count_found(self, names: Iterable[str]) -> int:
         """How many of the named columns are among `names`."""
-        if not self.roles:
-            return 0
         present = set(map(fold, names))
         return sum(fold(name) in present for name in self.roles)
+
+    def best_row(self, rows: Iterable[Sequence[str]]) -> tuple[int, int]:
+        """The first row that has the most of the named columns, and how many it has."""
+        best = (0, 0, False)
+        for position, cells in enumerate(rows if self.roles else ()):
+            # A title may be the very name of a column, but it stands alone in its row.
+            score = self.count_found(cells), sum(map(bool, cells)) > 1
+            if score[0] and score > best[1:]:
+                best = (position, *score)
+            if score == (len(self.roles), True):
+                break
+        return best[:2]
 
     def pick(self, names: Sequence[str], hint: str = "") -> list[Pick]:
         """The columns to load from a table with these names."""
@@ -88,6 +99,7 @@ class Request:
         return found[0]
 
 
+@functools.lru_cache(maxsize=65_536)
 def fold(name: str) -> str:
     """A name without its letter case, spaces and invisible characters."""
     return re.sub(r"[\s\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())

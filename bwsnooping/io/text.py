@@ -30,7 +30,7 @@ def read_text(source: Source, request: Request) -> RawTable:
     """The columns of a delimited text file."""
     text = Text(source, request)
     sep = text.separator()
-    rows = text.first_rows(sep, layout.SAMPLE_ROWS + (request.header_row or 0))
+    rows = text.first_rows(sep)
     if rows and re.fullmatch("sep=.?", "".join(rows[0].cells)):
         del rows[0]
     header = layout.find_header(rows, request, "line")
