@@ -80,9 +80,9 @@ def _checked_table(cvs: Any) -> "pd.DataFrame":
         if name not in cvs:
             raise InputError(f"cvs has no column {name!r}. {remedy}")
         if name == "kernel":
-            usable = cvs[name].isin(KERNEL_NAMES).all()
+            usable = bool(cvs[name].isin(KERNEL_NAMES).all())
         elif name == "order":
-            usable = cvs[name].isin(range(3)).all()
+            usable = bool(cvs[name].isin(range(3)).all())
         else:
             usable = pd.api.types.is_numeric_dtype(cvs[name]) and not cvs[name].hasnans
         if not usable:

@@ -241,3 +241,48 @@ def test_ctrl_c_stops_a_long_run_and_its_threads(call, monkeypatch):
         thread.join()
     # Two cores for 0.7 s before the signal and 1 s after; a whole run takes minutes.
     assert time.process_time() - start < 3.4
+
+
+HOSTILE = st.sampled_from(
+    [
+        0,
+        1,
+        2,
+        3,
+        -1,
+        0.5,
+        1e-320,
+        1e300,
+        10**400,
+        np.nan,
+        np.inf,
+        None,
+        True,
+        "2",
+        [],
+        [[2]],
+        [1, 2],
+    ]
+)
+SOUND_CALLS = {
+    "SnoopingCV": (200, *RD, False, False, 0.05, 20, 20),
+    "EVSnoopingCV": (200, *RD, False, 0.05),
+    "DFSnoopingCV": (20, 20, 3),
+    "GridSnoopingCV": (20, 20, 3, lambda u: np.maximum(1 - u, 0), 0.05),
+    "SnoopingCVNearBd": (20, 20, 2, "triangular", 1, 0.5, 3, 0.05),
+}
+
+
+@pytest.mark.filterwarnings("ignore::bwsnooping.errors.BwsnoopingWarning")
+@pytest.mark.parametrize("name", SOUND_CALLS)
+@given(data=st.data())
+def test_hostile_arguments_give_finite_numbers_or_our_error(name, data):
+    values = list(SOUND_CALLS[name])
+    values[data.draw(st.integers(0, len(values) - 1))] = data.draw(HOSTILE)
+    try:
+        result = getattr(bws, name)(*values)
+    except InputError:
+        return
+    assert np.isfinite(result[list(simulation.STATISTICS)] if np.ndim(result) == 2 else result).all(
+        axis=None
+    )
