@@ -13,9 +13,10 @@ import numpy as np
 from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.honest.folded import Criterion
-from bwsnooping.honest.linear import LinearEstimator, fit_side, make_term
+from bwsnooping.honest.linear import LinearEstimator, fit_side, local_linear, make_term
 from bwsnooping.honest.pilot import Noise
-from bwsnooping.honest.study import SIDE_NAMES, Study, covering_distance
+from bwsnooping.honest.study import SIDE_NAMES, Study, fewest_distance
+from bwsnooping.kernels import KERNELS
 from bwsnooping.local import Side, Sides
 
 _NEWTON_STEPS = 200
@@ -29,11 +30,10 @@ _LARGEST_PENALTY = 1e6
 class _SideWeights:
     """Solves one side for any penalty, starting from its last solution. Distances are in units."""
 
-    def __init__(self, side: Side, variance: float, unit: float, n_rows: int) -> None:
+    def __init__(self, side: Side, variance: float, unit: float, reach: float) -> None:
         self.distance = side.distance / unit
         weights = np.ones(len(side.distance)) if side.weights is None else side.weights
         self.precision = weights / variance
-        reach = covering_distance(side, 2, n_rows)
         self.fewest = int(side.distance.searchsorted(reach, "right"))
         near = slice(0, max(self.fewest, int(self.distance.searchsorted(1.0))))
         self.typical_level = float(1 / self.precision[near].sum())
@@ -64,6 +64,7 @@ class _SideWeights:
 
     def solve(self, penalty: float) -> FloatArray:
         """The weights of the leading rows, by Newton's method."""
+        penalty = min(penalty, self.largest_penalty)
         for _ in range(_NEWTON_STEPS):
             weights = self._weights(self._line, penalty)
             gradient, rows = self._imbalance(weights), slice(0, len(weights))
@@ -94,14 +95,14 @@ class _SideWeights:
 def optimal_estimator(
     study: Study, sides: Sides, noise: Noise, bound: float, criterion: Criterion, start: float
 ) -> LinearEstimator:
-    """The best linear estimator for independent rows. `start` is a good local linear bandwidth."""
-    solvers = [
-        _SideWeights(side, variance, start, study.fewest_rows)
-        for side, variance in zip(sides, noise.variances, strict=True)
-    ]
+    """The best linear estimator for independent rows. `start` is the best triangular bandwidth."""
     curvature = bound * start * start / 2 / (noise.scale or 1.0)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
+            solvers = [
+                _SideWeights(side, variance, start, fewest_distance(side, study.fewest_rows))
+                for side, variance in zip(sides, noise.variances, strict=True)
+            ]
             penalty = _best_penalty(solvers, curvature, criterion) if curvature else 0.0
             solutions = [solver.solve(penalty) for solver in solvers]
     except (ArithmeticError, np.linalg.LinAlgError):
@@ -119,7 +120,28 @@ def optimal_estimator(
         # The bias bound needs weights that reproduce a line exactly, whatever the solver left.
         weights += fit.estimator_weights() - fit.weights * (fit.design @ (weights @ fit.design))
         terms.append(make_term(study, side, sign * weights, fit))
-    return LinearEstimator(study, terms, (-1, 1))
+    # Where a gap at the cutoff dwarfs the spread of x, rounding can stop the solver short.
+    rivals = (
+        LinearEstimator(study, terms, (-1, 1)),
+        local_linear(study, sides, KERNELS["triangular"], start),
+    )
+    return min(rivals, key=lambda rival: _loss(rival, solvers, noise, bound, criterion))
+
+
+def _loss(
+    estimator: LinearEstimator,
+    solvers: list[_SideWeights],
+    noise: Noise,
+    bound: float,
+    criterion: Criterion,
+) -> float:
+    with np.errstate(all="ignore"):
+        variance = sum(
+            np.sum(term.weights**2 / solver.precision[: len(term.weights)])
+            for term, solver in zip(estimator.terms, solvers, strict=True)
+        )
+        bias = np.asarray(bound * estimator.bias("taylor"))
+        return float(criterion(bias, (noise.scale or 1.0) * np.sqrt(variance)))
 
 
 def _best_penalty(solvers: list[_SideWeights], curvature: float, criterion: Criterion) -> float:

@@ -9,17 +9,18 @@ from bwsnooping.errors import InputError
 from bwsnooping.honest.folded import Criterion
 from bwsnooping.honest.pilot import Noise
 from bwsnooping.honest.risk import DirectRisk, RunningRisk
-from bwsnooping.honest.study import SIDE_NAMES, covering_distance
+from bwsnooping.honest.study import SIDE_NAMES, fewest_distance
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Sides
 
 _TOLERANCE = 1e-5
+_JUST_PAST = 1.0001
 _STEPS_PER_BLOCK = 65_536
 
 
 def narrowest_bandwidth(sides: Sides, n_rows: int) -> float:
-    """The least distance that takes in two values of x and `n_rows` rows on each side."""
-    distances = [covering_distance(side, 2, n_rows) for side in sides]
+    """The least distance that allows a line and its variance on both sides."""
+    distances = [fewest_distance(side, n_rows) for side in sides]
     for name, distance in zip(SIDE_NAMES, distances, strict=True):
         if math.isinf(distance):
             raise InputError(
@@ -39,10 +40,10 @@ class BandwidthSearch:
         self.risk = method(sides, kernel, smoothness_class, noise)
         self._sides, self._scale = sides, noise.scale
         self._flat = kernel.coefficients is not None and len(kernel.coefficients) == 1
-        self._low = narrowest
+        # Other kernels give the row at that distance no weight until the bandwidth passes it.
+        self._low = narrowest if self._flat else narrowest * _JUST_PAST
         self._high = float(max(side.distance[-1] for side in sides))
-        if not self._flat and self._high == narrowest:
-            # The farthest row is needed, and has no weight until the bandwidth passes it.
+        if self._high < self._low:
             self._high *= 2
 
     def best(self, bound: float, criterion: Criterion) -> float:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS_IN_SUMMARY = 8
+_BELOW_LEGEND = 0.85
 # The default range runs from a twentieth of the landmarks to three times them.
 _MARGINS = (1 / 20, 3)
 
@@ -78,16 +79,17 @@ class SmoothnessSensitivity(Result):
             ("Rule of thumb", self.rule_of_thumb, plotting.POINTWISE),
         ):
             if bound and bounds[0] <= bound <= bounds[-1]:
-                ax.axvline(bound, label=f"{name}, M = {words.short(bound, 3)}", **style)
+                label = f"{name}, M = {words.short(bound, 3)}"
+                ax.axvline(bound, ymax=_BELOW_LEGEND, label=label, **style)
         bottom, top = ax.get_ylim()
-        top += 0.15 * (top - bottom)
+        top = bottom + (top - bottom) / _BELOW_LEGEND
         ax.fill_between(bounds, *np.clip(ends, bottom, top), **plotting.SHADE)
         ax.set(ylim=(bottom, top), xlim=(bounds[0], bounds[-1]))
         if bounds[0] > 0:
             plotting.log_axis(ax)
         ax.set_xlabel("Smoothness bound M")
         ax.set_ylabel(plotting.plain(f"Effect on {given['y']}"), wrap=True)
-        ax.legend(fontsize="small", loc="best", frameon=False)
+        ax.legend(fontsize="small", loc="upper left", ncols=2, frameon=False)
         return ax
 
 

@@ -160,3 +160,16 @@ def covering_distance(side: Side, n_values: int, n_rows: int) -> float:
             row = int(distance.searchsorted(distance[row], "right"))
     row = max(row, n_rows - 1)
     return float(distance[row]) if row < len(distance) else math.inf
+
+
+def fewest_distance(side: Side, n_rows: int) -> float:
+    """The least distance that allows a line and its variance; inf if no line fits."""
+    wanted = [0.0]
+    if n_rows > 2:
+        # A line through two values of x leaves no residual at a value that has one row.
+        ends = side.distance.searchsorted([covering_distance(side, n, 1) for n in (1, 2)], "right")
+        if min(ends[0], ends[1] - ends[0]) == 1:
+            wanted.append(covering_distance(side, 3, n_rows))
+    if side.cluster is not None:
+        wanted.append(float(side.distance[(side.cluster != side.cluster[0]).argmax()]))
+    return max(covering_distance(side, 2, n_rows), *filter(math.isfinite, wanted))

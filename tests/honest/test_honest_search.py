@@ -124,7 +124,7 @@ def test_a_fuzzy_bandwidth_is_the_sharp_one_for_the_guessed_effect():
 def test_no_weights_beat_the_optimal_ones(seed, criterion, decimals, bound):
     study = random_study(seed, 20, decimals)
     sides = study.sides()
-    terms = optimal_estimator(study, sides, NOISE, bound, criterion, 0.7).terms
+    terms = optimal_estimator(study, sides, NOISE, bound, criterion, 1.0).terms
     ours = np.concatenate(
         [
             sign * np.pad(term.weights, (0, len(side.distance) - len(term.weights)))
@@ -152,3 +152,41 @@ def test_no_weights_beat_the_optimal_ones(seed, criterion, decimals, bound):
         options={"ftol": 1e-10, "maxiter": 40},
     )
     assert 1 - 1e-6 < rival.fun < 1.05
+
+
+@pytest.mark.filterwarnings("ignore::bwsnooping.errors.BwsnoopingWarning")
+@pytest.mark.parametrize("kernel", ["uniform", "triangular", "optimal"])
+@pytest.mark.parametrize("variance", ["nn", "hc0", "hc3", "cluster"])
+def test_a_huge_bound_still_leaves_rows_for_a_variance(kernel, variance):
+    y, x = sample(n=300)
+    options = {"cluster": np.floor(x * 10)} if variance == "cluster" else {"vce": variance}
+    fit = rd_honest(y, x, smoothness=1e9, smoothness_class="taylor", kernel=kernel, **options)
+    assert fit.se > 0
+    assert fit.bandwidth < 0.2
+
+
+@pytest.mark.parametrize("bound", [1e-6, 2, 1e3, 1e7])
+@pytest.mark.parametrize("variances", [(1, 1), (1e-8, 1)])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda x: x,
+        lambda x: np.floor(5 * x),
+        lambda x: x + np.sign(x),
+        lambda x: x + 30 * np.sign(x),
+        lambda x: x**5,
+    ],
+)
+def test_optimal_weights_beat_every_triangular_fit(shape, variances, bound):
+    y, x = sample()
+    study, noise = prepare(y, shape(x), None, 0, None, None, None, None, 3), Noise(1.0, variances)
+    sides, mse = study.sides(), Criterion("mse", 0.05, 0.8)
+    search = BandwidthSearch(
+        sides, KERNELS["triangular"], "taylor", noise, narrowest_bandwidth(sides, 2)
+    )
+    bandwidth = search.best(bound, mse)
+    bias, variance = search.risk(np.array([bandwidth]))
+    best = optimal_estimator(study, sides, noise, bound, mse, bandwidth)
+    own = sum(v * (t.weights @ t.weights) for v, t in zip(variances, best.terms, strict=True))
+    ratio = mse(bound * best.bias("taylor"), own**0.5) / mse(bound * bias[0], variance[0] ** 0.5)
+    assert ratio <= 1 + 1e-6
