@@ -20,7 +20,7 @@ VARIANTS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=5000)
+    parser.add_argument("--draws", type=int, default=4000)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     rhc = bws.datasets.load("rhc")

@@ -8,11 +8,12 @@ import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping._typing import Column, Frame
-from bwsnooping.band import Band, Description, EstimatePath
+from bwsnooping.band import Band, EstimatePath
 from bwsnooping.columns import collect
-from bwsnooping.designs import support as supports
 from bwsnooping.designs.density_estimator import HIGHEST_ORDER, MIN_ROWS, DensityEstimator
-from bwsnooping.designs.finishing import Inference, Notes, grid_ratio, grid_settings
+from bwsnooping.designs.finishing import Inference, Notes
+from bwsnooping.designs.point import Point
+from bwsnooping.designs.support import mass_points_note
 from bwsnooping.errors import MassPointsWarning, SparseWindowWarning
 from bwsnooping.kernels import KernelLike, get_kernel
 from bwsnooping.local import Specification, arrange
@@ -93,56 +94,24 @@ def density_band(
     spec = Specification(get_kernel(kernel), *arguments.order_and_deriv(order, deriv))
     grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
     sample = collect(data, {"x": x}, cutoff=at, cutoff_name="at")
-    name, values, point = sample.labels["x"], sample["x"], sample.cutoff
-    ends, source = supports.checked_support(support, values, name), "as given"
-    if grid is None:
-        distance = np.abs(values - point)
-        grid, source = supports.default_grid(distance, _FEWEST_BY_DEFAULT, n_grid, name)
-    inference.check_grid(grid)
-    ratio = grid_ratio(grid)
-    ends = supports.stretched(ends, point, support is not None, grid[-1], name)
-    position = supports.locate(point, ends, grid[0], grid[-1])
-
-    sides = arrange(values, point, float(grid[-1]), [values])
-    estimator = DensityEstimator(sides, sample.n_obs, (point - ends[0], ends[1] - point), spec)
+    point = Point.checked(sample, inference, support, grid, n_grid, _FEWEST_BY_DEFAULT)
+    name, grid = sample.labels["x"], point.grid
+    sides = arrange(sample["x"], sample.cutoff, float(grid[-1]), [sample["x"]])
+    room = sample.cutoff - point.ends[0], point.ends[1] - sample.cutoff
+    estimator = DensityEstimator(sides, sample.n_obs, room, spec)
     path, notes = estimator.path(grid), Notes(sample)
     _check_counts(path, sample.n_obs, inference, notes)
     consequence = "A density is meaningful only in windows that span many of them."
-    if note := supports.mass_points_note([side.distance for side in sides], name, consequence):
+    if note := mass_points_note([side.distance for side in sides], name, consequence):
         notes.warn(note, MassPointsWarning)
-    if position.boundary and support is None:
+    if point.position.boundary and support is None:
         notes.add(
             f"The kernel is corrected for a boundary where a window passes the range of {name}. "
             "Give support= if the true ends are elsewhere, or (None, None) if there are none."
         )
-    if inference.critical == "asymptotic":
-        notes.add(*position.notes)
-    calibration = inference.calibrate(
-        lambda: estimator.covariance(grid), ratio, spec.kernel, **position.process(spec)
-    )
-
-    place = supports.point_words(sample.cutoff_setting)
-    quantity = supports.derivative_words(spec.deriv, f"density of {name}")
-    description = Description(
-        title=f"Kernel density at {name} = {place}, {position.words}",
-        method=f"{spec.kernel.name} kernel, polynomial of order {spec.order}",
-        effect=f"{quantity[0].upper()}{quantity[1:]} at {place}",
-        target=f"The band covers what each bandwidth estimates: the {quantity} at {place}, plus "
-        "that bandwidth's smoothing bias.",
-        range_source=source,
-        is_effect=spec.deriv > 0,
-    )
-    settings = {
-        "function": "density_band",
-        **sample.labels,
-        "at": sample.cutoff_setting,
-        **grid_settings(grid, bandwidths),
-        "support": supports.support_setting(support, ends),
-        "kernel": spec.kernel.name,
-        "order": spec.order,
-        "deriv": spec.deriv,
-    }
-    return inference.band(path, estimator, calibration, description, settings, sample, notes)
+    method = f"{spec.kernel.name} kernel, polynomial of order {spec.order}"
+    description = point.describe("Kernel density", method, f"density of {name}", spec.deriv)
+    return point.band(path, estimator, description, notes, bandwidths, function="density_band")
 
 
 def _check_counts(path: EstimatePath, n_rows: int, inference: Inference, notes: Notes) -> None:

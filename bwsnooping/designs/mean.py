@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from bwsnooping import arguments, limits
 from bwsnooping._typing import Column, Frame
-from bwsnooping.band import Band, Description
+from bwsnooping.band import Band
 from bwsnooping.columns import collect
-from bwsnooping.designs import support as supports
-from bwsnooping.designs.finishing import Inference, Notes, grid_ratio, grid_settings
+from bwsnooping.designs.finishing import Inference, Notes
 from bwsnooping.designs.mean_estimator import MeanEstimator
+from bwsnooping.designs.point import Point
 from bwsnooping.designs.rd_options import method_in_words
+from bwsnooping.designs.support import mass_points_note
 from bwsnooping.errors import MassPointsWarning
 from bwsnooping.kernels import KernelLike, get_kernel
 from bwsnooping.local import Specification, checked_variance
@@ -109,19 +108,12 @@ def mean_band(
     grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
     columns = {"y": y, "x": x, "weights": weights}
     sample = collect(data, columns, cluster=cluster, cutoff=at, cutoff_name="at")
-    name, row_weights, t = sample.labels["x"], sample.get("weights"), sample["x"] - sample.cutoff
-    counted = slice(None) if row_weights is None else row_weights > 0
-    ends = supports.checked_support(support, sample["x"][counted], name)
-    source = "as given"
-    if grid is None:
-        fewest = _ROWS_PER_COEFFICIENT * (spec.order + 1)
-        grid, source = supports.default_grid(np.abs(t[counted]), fewest, n_grid, name)
-    inference.check_grid(grid)
-    ratio = grid_ratio(grid)
-    ends = supports.stretched(ends, sample.cutoff, support is not None, grid[-1], name)
-    position = supports.locate(sample.cutoff, ends, grid[0], grid[-1])
-
-    estimator = MeanEstimator.around(t, sample["y"], grid[-1], spec, row_weights, sample.cluster)
+    fewest = _ROWS_PER_COEFFICIENT * (spec.order + 1)
+    point = Point.checked(sample, inference, support, grid, n_grid, fewest)
+    name, grid, t = sample.labels["x"], point.grid, sample["x"] - sample.cutoff
+    estimator = MeanEstimator.around(
+        t, sample["y"], grid[-1], spec, sample.get("weights"), sample.cluster
+    )
     path, notes, rows = estimator.path(grid), Notes(sample), estimator.rows
     notes.check_path(
         path,
@@ -131,35 +123,9 @@ def mean_band(
     if (n_clusters := find_windows(rows.side, grid, spec).n_clusters) is not None:
         notes.check_clusters(path, n_clusters, "The window")
     consequence = "Small windows then rest on a few values, and their bias may be large."
-    if note := supports.mass_points_note([rows.side.columns[0, rows.by_value]], name, consequence):
+    if note := mass_points_note([rows.side.columns[0, rows.by_value]], name, consequence):
         notes.warn(note, MassPointsWarning)
-    if inference.critical == "asymptotic":
-        notes.add(*position.notes)
-    calibration = inference.calibrate(
-        lambda: estimator.covariance(grid), ratio, spec.kernel, **position.process(spec)
-    )
-
-    point = f"{name} = {supports.point_words(sample.cutoff_setting)}"
-    quantity = supports.derivative_words(spec.deriv, f"mean of {sample.labels['y']}")
-    description = Description(
-        title=f"Conditional mean at {point}, {position.words}",
-        method=method_in_words(spec),
-        effect=f"{quantity[0].upper()}{quantity[1:]} at {point}",
-        target=f"The band covers what each bandwidth estimates: the {quantity} at {point}, plus "
-        "that bandwidth's smoothing bias.",
-        range_source=source,
-        is_effect=spec.deriv > 0,
-    )
-    settings = {
-        "function": "mean_band",
-        **sample.labels,
-        "at": sample.cutoff_setting,
-        **grid_settings(grid, bandwidths),
-        "support": supports.support_setting(support, ends),
-        "kernel": spec.kernel.name,
-        "order": spec.order,
-        "deriv": spec.deriv,
-        "vce": spec.vce,
-        "neighbors": spec.neighbors,
-    }
-    return inference.band(path, estimator, calibration, description, settings, sample, notes)
+    quantity = f"mean of {sample.labels['y']}"
+    description = point.describe("Conditional mean", method_in_words(spec), quantity, spec.deriv)
+    settings = {"function": "mean_band", "vce": spec.vce, "neighbors": spec.neighbors}
+    return point.band(path, estimator, description, notes, bandwidths, **settings)

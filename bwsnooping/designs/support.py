@@ -98,7 +98,7 @@ def locate(point: float, support: tuple[float, float], low: float, high: float) 
         return Position(False, None, "in the interior")
     if near <= _AT_BOUNDARY * low:
         return Position(True, None, "at a boundary", notes)
-    return Position(True, float(near / low), f"{near:.4g} from a boundary", notes)
+    return Position(True, float(near / low), f"near a boundary ({near:.4g} away)", notes)
 
 
 def default_grid(
@@ -131,14 +131,3 @@ def mass_points_note(sorted_values: list[FloatArray], name: str, consequence: st
         f"{name} takes only {n_rows - repeats:,} values in the {n_rows:,} rows of the largest "
         f"window. {consequence}"
     )
-
-
-def point_words(at: float | str) -> str:
-    """The point as the user gave it."""
-    return at if isinstance(at, str) else f"{at:.10g}"
-
-
-def derivative_words(deriv: int, of: str) -> str:
-    """'mean of y', or 'first derivative of the mean of y'."""
-    ordinals = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
-    return f"{ordinals[deriv - 1]} derivative of the {of}" if deriv else of
