@@ -156,11 +156,6 @@ def squared_error(const double[::1] distance not None, const double[::1] y not N
     cdef int degree = kernel.shape[0] - 1
     cdef double total
     with nogil:
-        # Constants let the compiler unroll the usual case.
-        if order == 1 and degree == 1:
-            total = sweep(&distance[0], &y[0], w, n, n_predicted, &kernel[0], 1, 1, bandwidth,
-                          checkpoint)
-        else:
-            total = sweep(&distance[0], &y[0], w, n, n_predicted, &kernel[0], degree, order,
-                          bandwidth, checkpoint)
+        total = sweep(&distance[0], &y[0], w, n, n_predicted, &kernel[0], degree, order, bandwidth,
+                      checkpoint)
     return total

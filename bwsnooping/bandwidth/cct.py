@@ -109,7 +109,8 @@ class _Steps:
         return InputError(
             f"The selector needs a polynomial of order {order} and its variance within "
             f"{bandwidth * self.unit:.4g} of the cutoff, and the {('left', 'right')[place]} side "
-            f"has too few {lacking} there. Lower order, or choose the bandwidth yourself."
+            f"has too few {lacking} there, or too extreme ones. Lower order, or choose the "
+            "bandwidth yourself."
         )
 
     def prepare(self) -> None:

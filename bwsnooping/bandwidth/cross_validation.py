@@ -33,7 +33,7 @@ def cross_validate(
     if coefficients is None or len(coefficients) > held_out.MOST_KERNEL_TERMS:
         raise InputError(
             "method='cv' needs a polynomial kernel such as 'triangular', 'uniform' or "
-            "'epanechnikov'. For a kernel function, use another method."
+            "'epanechnikov'. For any other, use another method."
         )
     counts = [_n_predicted(side, share) for side in sides]
     least = max(_least_bandwidth(*pair, spec.order) for pair in zip(sides, counts, strict=True))

@@ -5,11 +5,9 @@ The steps are those of Section S.3.2 in the supplement to Calonico, Cattaneo and
 
 import math
 
-import numpy as np
-
 from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.constants import boundary_constants, mse_constant
-from bwsnooping.bandwidth.unsorted import Factor, UnsortedRows, pooled_leading_coefficient
+from bwsnooping.bandwidth.unsorted import UnsortedRows, pooled_deviation, pooled_leading_coefficient
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import SingularFit
@@ -48,7 +46,7 @@ class PlugIn:
         self._global_reach = self._rows.medians() if nearest_half else _EVERYTHING
         self._cubic = None if nearest_half else whole
 
-        width = _SILVERMAN_UNIFORM * _standard_deviation(whole) * self._n ** (-1 / 5)
+        width = _SILVERMAN_UNIFORM * pooled_deviation(*whole) * self._n ** (-1 / 5)
         near = self._rows.factors((width * self._rows.unit,) * 2, 0)
         for side, factor in zip(_SIDES, near, strict=True):
             if factor.count < 2:
@@ -124,10 +122,3 @@ class PlugIn:
                 f"x has too few distinct values, or too extreme ones, for the polynomial of order "
                 f"{order} that starts the Imbens-Kalyanaraman rule. {_REMEDY}"
             ) from None
-
-
-def _standard_deviation(sides: tuple[Factor, Factor]) -> float:
-    """Of t over both sides."""
-    stacked = np.vstack([factor.triangle[:2, :2] for factor in sides])
-    deviation = abs(np.linalg.qr(stacked, mode="r")[1, 1])
-    return float(deviation) / math.sqrt(sides[0].count + sides[1].count - 1)

@@ -32,7 +32,11 @@ class Coefficient:
         self._fit(RunningFits if running.suits(spec.kernel) else DirectFits)
 
     def _fit(self, method: type[RunningFits | DirectFits]) -> None:
-        self._fits = method(self._side, self._window, self._spec, None)
+        try:
+            self._fits = method(self._side, self._window, self._spec, None)
+        except np.linalg.LinAlgError:
+            # Powers of an extreme outlier overflow.
+            raise SingularFit from None
         if not self._fits.accurate[0]:
             self._refit()
 

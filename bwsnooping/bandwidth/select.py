@@ -64,8 +64,8 @@ def select_bandwidth(
         "ik" is the published rule of [1]_. "ik_half", "dm" (DesJardins and McCall), "cv" (Ludwig
         and Miller's cross-validation) and "cct" follow Sections S.2.6 and S.3.2 of the supplement
         to [2]_. "mserd" [3]_ and "cerrd" [4]_ are those of rdrobust, and cover every design.
-    kernel : {"triangular", "uniform", "epanechnikov"} or callable
-        "cv" takes no callable.
+    kernel : str or callable
+        As in `rd_band`. "cv" needs a polynomial one, such as the default.
     order : int
         Of the local polynomial, up to 5. For "cv", "cct", "mserd" and "cerrd".
     deriv : int
@@ -228,6 +228,6 @@ def _counts(sample: Sample, spec: Specification, h: float) -> tuple[int, int]:
             used = spec.kernel(offset / h) > 0
         if weights is not None:
             used &= weights[rows] > 0
-        left += np.count_nonzero(used & (offset < 0))
-        right += np.count_nonzero(used & (offset >= 0))
-    return int(left), int(right)
+        left += int(np.count_nonzero(used & (offset < 0)))
+        right += int(np.count_nonzero(used & (offset >= 0)))
+    return left, right

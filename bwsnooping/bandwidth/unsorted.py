@@ -45,7 +45,17 @@ def pooled_leading_coefficient(left: Factor, right: Factor) -> float:
     rows = np.zeros((2 * size, size + 1))
     rows[:, 2:] = np.vstack([left.triangle[:, 1:], right.triangle[:, 1:]])
     rows[0, 0], rows[size, 1] = left.triangle[0, 0], right.triangle[0, 0]
-    return _last_coefficient(np.linalg.qr(rows, mode="r"))
+    return _last_coefficient(_triangle(rows))
+
+
+def pooled_deviation(left: Factor, right: Factor) -> float:
+    """The standard deviation of t over both windows."""
+    triangle = _triangle(np.vstack([left.triangle[:2, :2], right.triangle[:2, :2]]))
+    return abs(float(triangle[1, 1])) / (left.count + right.count - 1) ** 0.5
+
+
+def _triangle(rows: FloatArray) -> FloatArray:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _last_coefficient(triangle: FloatArray) -> float:
@@ -111,7 +121,7 @@ class UnsortedRows:
             if len(kept):
                 powers = np.vander(offset[kept] / self.unit, order + 1, increasing=True)
                 rows = np.column_stack([powers, y[kept] - self._level[side]])
-                triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+                triangle = _triangle(np.vstack([triangle, rows]))
         return Factor(triangle)
 
 

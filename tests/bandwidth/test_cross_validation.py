@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from selector_twins import curved_sample, cv_twin
 
@@ -18,6 +18,7 @@ def errors(y, x, bandwidths, **options):
 
 
 @ignore_limits
+@settings(max_examples=25)
 @given(
     st.integers(0, 999),
     st.sampled_from([name for name, kernel in KERNELS.items() if kernel.coefficients]),

@@ -77,6 +77,12 @@ def test_strided_arrays_give_the_same_bits():
     assert ik_bandwidth(*both.T, 0, TRIANGULAR) == ik_bandwidth(y, x, 0, TRIANGULAR)
 
 
+def test_a_bandwidth_beyond_the_data_warns():
+    y, x = curved_sample(4)
+    with pytest.warns(SelectorWarning, match="holds all the data"):
+        assert bws.select_bandwidth(x + 1e-4 * y, x).h > 1
+
+
 def test_h_survives_when_only_the_pilot_fails():
     rng = np.random.default_rng(0)
     x = rng.choice([-0.3, -0.2, -0.1, 0.0, 0.1, 0.2], 200)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from selector_twins import cct_twin, curved_sample
 
 import bwsnooping as bws
-from bwsnooping.errors import CollinearityWarning, SelectorWarning
+from bwsnooping.errors import CollinearityWarning
 
 HEAD_START = {"y": "mortHS", "x": "povrate"}
 CASES = {
@@ -111,12 +111,11 @@ def test_a_collinear_covariate_is_dropped_and_named():
     np.testing.assert_allclose(found, both(y, x, covariates={"age": age}), rtol=1e-8)
 
 
-def test_a_bandwidth_cut_to_the_reach_of_the_data_warns():
-    x = np.linspace(-1, 1, 400)
-    # Noise at the cutoff alone, and mirrored sides whose biases cancel, call for a huge window.
-    y = np.cos(1e4 * x) * np.exp(-8 * np.abs(x))
-    with pytest.warns(SelectorWarning, match="holds all the data"):
-        assert both(y, x)[0] == 1
+def test_an_outlier_whose_powers_overflow_is_refused():
+    y, x = curved_sample(3)
+    x[0] = 1e90
+    with pytest.raises(bws.InputError, match="too extreme"):
+        both(y, x, kernel="triweight")
 
 
 @pytest.mark.parametrize(
