@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bwsnooping.errors import FileReadWarning, InputError, warn
 from bwsnooping.io import dates
@@ -39,9 +40,11 @@ def convert(pick: Pick, raw: "Cells | pd.Series[Any]", table: RawTable, request:
 
 def _from_typed(pick: Pick, values: "pd.Series[Any]", table: RawTable, request: Request) -> Any:
     """A column whose type the file states. It is parsed only if its role needs another type."""
+    if values.dtype == object:
+        values = _with_plain_type(values)
+    elif values.dtype == np.float32:
+        values = _short_decimals(values.to_numpy())
     kind, role = values.dtype.kind, pick.role
-    if kind == "O" and not isinstance(values.dtype, pd.CategoricalDtype):
-        values, kind = _with_plain_type(values)
     if kind in "iuf" and (codes := missing_codes(request)):
         values = values.mask(values.isin(codes))
     elif kind == "O" and request.na_values:
@@ -54,14 +57,32 @@ def _from_typed(pick: Pick, values: "pd.Series[Any]", table: RawTable, request: 
     return convert(pick, Cells.of_objects(objects), table, request)
 
 
-def _with_plain_type(values: "pd.Series[Any]") -> tuple["pd.Series[Any]", str]:
+def _with_plain_type(values: "pd.Series[Any]") -> "pd.Series[Any]":
     """Python objects that are all numbers or all dates, as an array of their type."""
     inferred = pd.api.types.infer_dtype(values, skipna=True)
     if inferred in ("integer", "floating", "decimal", "boolean", "mixed-integer-float"):
         values = values.astype(np.float64)
     elif inferred == "date":
         values = values.where(values.notna(), None).astype("datetime64[us]")
-    return values, values.dtype.kind
+    return values
+
+
+def _short_decimals(single: NDArray[np.float32]) -> "pd.Series[Any]":
+    """Single-precision numbers as the short decimals they stand for.
+
+    Stata's default type holds 0.7 as 0.69999999, which would fall below a cutoff of 0.7.
+    """
+    values = single.astype(np.float64)
+    size = np.abs(values)
+    rows = np.flatnonzero((size > 1e-15) & (size < 1e6))
+    exact, decade = values[rows], np.floor(np.log10(size[rows])).astype(np.intp)
+    powers = np.array([float(10**power) for power in range(23)])
+    for digits in (7, 6):
+        scale = powers[digits - 1 - decade]
+        short = np.rint(exact * scale) / scale
+        same = short.astype(np.float32) == single[rows]
+        values[rows[same]] = short[same]
+    return pd.Series(values, copy=False)
 
 
 def _numbers(column: Column) -> Any:

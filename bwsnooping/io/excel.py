@@ -134,7 +134,8 @@ def _read_sheet(sheet: Sheet, formulas: Sheet | None, request: Request) -> RawTa
     numbers: list[int] = []
     columns: dict[int, list[Any]] = {pick.position: [] for pick in picks}
     tail: deque[Line] = deque(maxlen=layout.TAIL_ROWS)
-    totals, overflowing = [], []
+    totals: list[Line] = []
+    overflowing: list[int] = []
     for line in itertools.chain(head, remaining):
         number, cells = line
         if number < header.data[0].line:

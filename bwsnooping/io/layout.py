@@ -150,9 +150,10 @@ def _guess_header(rows: list[Row], numeric: list[int], request: Request, unit: s
             if not candidates:
                 candidates.append(i)  # Such as: country, 2019, 2020.
             break
-        candidates.append(i)
         if not numeric:
-            break
+            return i
+        if any(is_word(row.cells[j]) for j in numeric if j < len(row.cells)):
+            candidates.append(i)
     if not candidates:
         return 0
     after_gap = [i for i in candidates[1:] if rows[i].line > rows[i - 1].line + 1]
@@ -176,7 +177,7 @@ def count_footer(tail: list[Row], header: Header, request: Request, unit: str) -
     if request.skip_footer is not None:
         return request.skip_footer
     width = sum(map(bool, header.row.cells))
-    left = min(next(i for i, text in enumerate(row.cells) if text) for row in header.data[:10])
+    left = min((i for row in header.data[:10] for i, c in enumerate(row.cells) if c), default=0)
     numeric = _numeric_columns(header.data)
     count = 0
     for row in reversed(tail):

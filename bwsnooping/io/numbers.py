@@ -83,8 +83,8 @@ def to_numbers(column: Column) -> FloatArray:
             f"In {column}, {column.at_text(bracketed[0])}, but other negative numbers have a "
             "minus sign. Write them all in one way."
         )
-    for code in missing_codes(column.request, decimal):
-        values[values == code] = np.nan
+    for missing in missing_codes(column.request, decimal):
+        values[values == missing] = np.nan
     return values
 
 

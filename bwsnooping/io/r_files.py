@@ -79,8 +79,9 @@ def _by_pyreadr(content: bytes, request: Request) -> dict[str, _Frame] | None:
     import pyreadr
 
     try:
-        tables = pyreadr.read_r(io.BytesIO(content))
-        objects = pyreadr.list_objects(io.BytesIO(content))
+        with warnings.catch_warnings(action="ignore"):
+            tables = pyreadr.read_r(io.BytesIO(content))
+            objects = pyreadr.list_objects(io.BytesIO(content))
     except Exception:  # Lists, models and code pages each fail in a way of their own.
         return None
     frames = {}

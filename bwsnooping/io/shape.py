@@ -112,10 +112,9 @@ class RowChecks:
         else:
             remedy = "Complete the row."
         if records.final and len(records) - i <= layout.TAIL_ROWS:
-            skip = len(records) - i + (self.request.skip_footer or 0)
             remedy += (
-                f" The file may be truncated. If its last rows are not data, leave them out with "
-                f"{option('skip_footer', skip if self.request.skip_footer else None)}."
+                " The file may be truncated. If its last rows are not data, leave them out with "
+                f"{option('skip_footer')}."
             )
         return InputError(
             f"In {self.request.file}, {_cite(records, i)} has {width} field{'s' * (width > 1)}, "

@@ -31,6 +31,7 @@ _FORMATS = {
 }
 _NOT_READ = {
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "is a zstd, 7-Zip or RAR archive. Unpack it first",
+    rb"(?s).{257}ustar[\0 ]": "is a tar archive. Unpack it first",
     rb"\$FL[23]": "is an SPSS file. Save it as .dta or CSV",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*": "is a SAS file. Save it as .dta or CSV",
     rb"ARROW1": "is an Arrow (Feather) file. Save it as Parquet",

@@ -1,7 +1,8 @@
 """Stata files, through pandas."""
 
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -17,18 +18,28 @@ _CHUNK_CELLS = 4_000_000
 
 def read_stata(source: Source, request: Request) -> RawTable:
     """The columns of a .dta file, with numbers in place of value labels."""
-    with source.open_seekable() as stream, reading(request.file, "a Stata file"):
+    with (
+        source.open_seekable() as stream,
+        reading(request.file, "a Stata file"),
+        warnings.catch_warnings(),
+    ):
+        # That a file converted from an older version still holds Latin-1 text.
+        warnings.filterwarnings("ignore", category=UnicodeWarning)
         with pd.io.stata.StataReader(stream) as reader:
             names = list(reader.variable_labels())
         picks = request.pick(names)
         wanted = list(dict.fromkeys(names[pick.position] for pick in picks))
-        chunk_rows = _CHUNK_CELLS // max(len(names), 1)
-        frame = _read(stream, wanted, chunk_rows, request, dates=False)
+        rows = _CHUNK_CELLS // len(names)
+        chunks = list(_chunks(stream, wanted, rows, dates=False))
+        if not chunks:
+            raise InputError(f"{request.file} has no rows of data.")
+        frame = pd.concat(chunks, ignore_index=True)
         # Only a column that Stata displays as dates is read twice.
-        could_be_dates = [names[pick.position] for pick in picks if pick.role is not Role.NUMBER]
-        first = _read(stream, wanted, 1, request, dates=True, first_only=True)
-        dated = [name for name in could_be_dates if first[name].dtype.kind == "M"]
-        dates = _read(stream, [*set(dated)], chunk_rows, request, dates=True) if dated else {}
+        first = next(_chunks(stream, wanted, 1, dates=True))
+        dated = {names[pick.position] for pick in picks if pick.role is not Role.NUMBER}
+        dated = {name for name in dated if first[name].dtype.kind == "M"}
+        chunks = list(_chunks(stream, list(dated), rows, dates=True)) if dated else [pd.DataFrame()]
+        dates = pd.concat(chunks, ignore_index=True)
 
     columns = []
     for pick in picks:
@@ -42,25 +53,12 @@ def read_stata(source: Source, request: Request) -> RawTable:
     return RawTable(picks, [*columns])
 
 
-def _read(
-    stream: Any,
-    names: list[str],
-    rows: int,
-    request: Request,
-    dates: bool,
-    first_only: bool = False,
-) -> pd.DataFrame:
+def _chunks(stream: IO[bytes], names: list[str], rows: int, dates: bool) -> Iterator[pd.DataFrame]:
     stream.seek(0)
-    with warnings.catch_warnings():
-        # That older files hold Latin-1 text, and that leap seconds stay as numbers.
-        warnings.filterwarnings("ignore", category=UnicodeWarning)
-        warnings.filterwarnings("ignore", "Encountered %tC")
-        options = {"convert_dates": dates, "convert_categoricals": False}
-        with pd.read_stata(stream, columns=names, chunksize=rows, **options) as reader:
-            chunks = [reader.read(1)] if first_only else list(reader)
-    if not chunks:
-        raise InputError(f"{request.file} has no rows of data.")
-    return pd.concat(chunks, ignore_index=True)
+    with pd.read_stata(
+        stream, columns=names, chunksize=rows, convert_dates=dates, convert_categoricals=False
+    ) as reader:
+        yield from reader
 
 
 def _are_years(numbers: "pd.Series[Any]", dates: "pd.Series[Any]") -> bool:

@@ -152,8 +152,6 @@ def read_table(
 def _assemble(table: RawTable, request: Request) -> pd.DataFrame:
     named: list[tuple[str, pd.Series[Any]]] = []
     for pick, raw in zip(table.picks, table.columns, strict=True):
-        if getattr(raw, "dtype", None) == np.float32:
-            raw = _as_typed(raw)
         column = pd.Series(convert(pick, raw, table, request), copy=False)
         if pick.name in request.roles or not _is_clutter(pick.name, column, first=not named):
             named.append((pick.name, column))
@@ -179,42 +177,29 @@ def _is_clutter(name: str, column: "pd.Series[Any]", first: bool) -> bool:
     return bool(column.isna().all()) or (first and column.dtype.kind == "i" and column.is_unique)
 
 
-def _as_typed(column: Any) -> "pd.Series[Any]":
-    """Single-precision numbers as the short decimals they stand for.
-
-    Stata's default type holds 0.7 as 0.69999999, which would fall below a cutoff of 0.7.
-    """
-    single = column.to_numpy()
-    values = single.astype(np.float64)
-    size = np.abs(values)
-    rows = np.flatnonzero((size > 1e-15) & (size < 1e6))
-    exact, decade = values[rows], np.floor(np.log10(size[rows])).astype(np.intp)
-    powers = np.array([float(10**power) for power in range(23)])
-    for digits in (7, 6):
-        scale = powers[digits - 1 - decade]
-        short = np.rint(exact * scale) / scale
-        same = short.astype(np.float32) == single[rows]
-        values[rows[same]] = short[same]
-    return pd.Series(values, copy=False)
-
-
 def _report_unlabelled_total(
     named: list[tuple[str, "pd.Series[Any]"]], table: RawTable, request: Request
 ) -> None:
-    for name, column in named:
-        values = column.to_numpy() if column.dtype.kind in "if" else np.empty(0)
-        if len(values) < 6 or not 0 < abs(values[-1]) < 1e300:
-            continue
-        others, last = values[:-1], float(values[-1])
-        with np.errstate(all="ignore"):
-            total = others.sum(dtype=np.float64)
-            total = np.nansum(others) if np.isnan(total) else total
-        # A sum that is no larger than its terms, or that is one of them, may be chance.
-        if abs(total - last) <= 1e-4 * abs(last) and not (np.abs(others) >= abs(last)).any():
-            warn(
-                f"In {request.file}, the last value of {name!r}, in {table.place(len(others))}, "
-                "is the sum of those above it, but it is read as data. If that row is a total, "
-                f"leave it out with {option('skip_footer')}.",
-                FileReadWarning,
-            )
-            return
+    sums = {name: _ends_in_its_sum(column) for name, column in named}
+    if sum(sums.values()) >= 2:
+        warn(
+            f"In {request.file}, the last value of {max(sums, key=sums.__getitem__)!r}, in "
+            f"{table.place(len(named[0][1]) - 1)}, is the sum of those above it, but it is read as "
+            f"data. If that row is a total, leave it out with {option('skip_footer')}.",
+            FileReadWarning,
+        )
+
+
+def _ends_in_its_sum(column: "pd.Series[Any]") -> int:
+    """2 if the last value is the sum of the others, 1 if it may be so by chance, else 0."""
+    if column.dtype.kind not in "if" or len(column) < 6 or not 0 < abs(column.iloc[-1]) < 1e300:
+        return 0
+    others, last = column.to_numpy()[:-1], float(column.iloc[-1])
+    with np.errstate(all="ignore"):
+        total = others.sum(dtype=np.float64)
+        error = abs((np.nansum(others) if np.isnan(total) else total) / last - 1)
+    # The tolerance allows for terms that were rounded after the total was taken.
+    if not error <= 1e-4:
+        return 0
+    is_largest = not (np.abs(others) >= abs(last)).any()
+    return 2 if is_largest or (error < 1e-9 and not last.is_integer()) else 1

@@ -60,24 +60,8 @@ def test_more_missing_values(column):
 @pytest.mark.parametrize(
     "stray",
     [
-        "abc",
-        "about 5",
-        "5 kg",
-        "#DIV/0!",
-        "-",
-        "<0.5",
-        "1.2.3",
-        "1,23,4",
-        "12 34",
-        "1e",
-        "1_000",
-        "0x10",
-        "10²",
-        "½",
-        "--1",
-        "(5",
-        "1-2",
-        "TRUE",
+        *("abc", "about 5", "5 kg", "#DIV/0!", "-", "<0.5", "1.2.3", "1,23,4", "12 34", "1e"),
+        *("1_000", "0x10", "10²", "½", "--1", "(5", "1-2", "TRUE"),
     ],
 )
 @pytest.mark.parametrize("role", ["numeric", "columns"])
@@ -94,12 +78,12 @@ def test_line_numbers_count_titles_blank_lines_and_line_breaks(read):
 
 
 def test_stray_text_in_a_column_nobody_named_is_kept_as_text(read):
-    with pytest.warns(FileReadWarning, match="holds 'abc'.*kept as text"):
+    with pytest.warns(FileReadWarning, match=r"holds 'abc'.*kept as text"):
         assert read("x,y\n1.50,1\nabc,2\n2,3\n")["x"].tolist() == ["1.50", "abc", "2"]
 
 
 def test_repeated_header(read):
-    with pytest.raises(InputError, match="line 4.*header is repeated"):
+    with pytest.raises(InputError, match=r"line 4.*header is repeated"):
         read("x,y\n1,2\n3,4\nx,y\n5,6\n", numeric=["x"])
 
 
@@ -208,7 +192,7 @@ def test_ambiguous_day_and_month(column, read):
         column(cells, "dates")
     assert column(cells, "dates", date_format="dmy")[1] == pd.Timestamp("2024-02-01")
     assert column(cells, "dates", date_format="mdy")[1] == pd.Timestamp("2024-01-02")
-    with pytest.warns(FileReadWarning, match="--date-format.*kept as text"):
+    with pytest.warns(FileReadWarning, match=r"--date-format.*kept as text"):
         assert read("day,x\n01/02/2024,1\n")["day"].tolist() == ["01/02/2024"]
 
 
@@ -233,7 +217,7 @@ def test_two_digit_years_are_reported(column):
 
 
 def test_day_counts_need_their_origin(column):
-    with pytest.raises(InputError, match="a number and not a date.*excel"):
+    with pytest.raises(InputError, match=r"a number and not a date.*excel"):
         column(["43831"], "dates")
     for origin, count in {"excel": "43831.5", "stata": "21915.5", "r": "18262.5"}.items():
         dates = column([count, ""], "dates", date_format=origin)

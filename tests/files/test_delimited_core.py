@@ -114,7 +114,7 @@ def test_records_that_straddle_blocks(read, monkeypatch, block_bytes, encoding, 
     assert read(text.encode(encoding)).equals(whole)
     with pytest.raises(InputError, match=r"row 801 \(line 1,619\) holds 'abc'"):
         read(text.replace("100.0,", "abc,").encode(encoding), numeric=["x"])
-    with pytest.raises(InputError, match="line 1,619 .* 3 fields"):
+    with pytest.raises(InputError, match=r"line 1,619 .* 3 fields"):
         read(text.replace("100.0,", "100,0,").encode(encoding), columns=["x"])
 
 

@@ -202,7 +202,7 @@ def test_absent_column_gets_a_suggestion(read):
 
 def test_duplicate_names(read):
     text = "x,y,x\n1,2,3\n"
-    with pytest.raises(InputError, match="several columns named 'x': columns 1 .* and 3"):
+    with pytest.raises(InputError, match=r"several columns named 'x': columns 1 .* and 3"):
         read(text, columns=["x"])
     assert read(text, columns=["y"])["y"].tolist() == [2]
     with pytest.warns(FileReadWarning, match="several columns named 'x'"):
@@ -228,7 +228,7 @@ def test_header_below_a_long_preamble(read, clean):
 
 
 def test_data_above_the_header_are_reported(read):
-    with pytest.warns(FileReadWarning, match="line 1 .* looks like data"):
+    with pytest.warns(FileReadWarning, match=r"line 1 .* looks like data"):
         read("1.5,2.5\n" + CLEAN, **NAMED)
 
 
@@ -256,18 +256,18 @@ def test_quoted_text_keeps_separators_quotes_and_line_breaks(read):
 
 
 def test_ditto_marks_that_join_rows_are_reported(read):
-    with pytest.warns(FileReadWarning, match="line 3 .* look like rows"):
+    with pytest.warns(FileReadWarning, match=r"line 3 .* look like rows"):
         read('x,y,town\n1,2,Lyon\n3,4,"\n5,6,"\n7,8,Nice\n', columns=["x", "y"])
 
 
 def test_a_shifted_row_is_refused_even_if_its_last_field_is_empty(read):
-    with pytest.raises(InputError, match="line 3 .* has 4 fields"):
+    with pytest.raises(InputError, match=r"line 3 .* has 4 fields"):
         read("x,y,remark\n1,2,\n1,234,5,\n3,4,\n5,6,\n", columns=["x", "y"])
 
 
 def test_rows_may_leave_out_a_mostly_empty_last_column(read, clean):
     text = HEAD + ",remark\n" + BODY.replace("\n", ",checked\n", 1)
-    with pytest.warns(FileReadWarning, match="line 3 .* fewer than the header's 3"):
+    with pytest.warns(FileReadWarning, match=r"line 3 .* fewer than the header's 3"):
         assert_frame_equal(read(text, **NAMED), clean)
 
 
@@ -281,16 +281,26 @@ def test_file_cut_within_its_last_value(read):
 
 def test_unlabelled_total(read, clean):
     text = CLEAN + "{:.2f},{:.2f}\n".format(*clean.sum())
-    with pytest.warns(FileReadWarning, match="line 242.*sum of those above.*--skip-footer"):
+    with pytest.warns(FileReadWarning, match=r"line 242.*sum of those above.*--skip-footer"):
         read(text)
     assert_frame_equal(read(text, skip_footer=1), clean)
 
 
+def test_unlabelled_total_that_is_smaller_than_its_terms(read):
+    with pytest.warns(FileReadWarning, match="sum of those above"):
+        read("x\n5.5\n-4.25\n7\n-8\n1\n1.25\n")
+    assert len(read("x\n5\n-4\n7\n-8\n1\n1\n")) == 6
+
+
+def test_a_first_row_without_numbers_is_not_the_header(read):
+    assert list(read("town,x\n\nLyon,NA\nNice,2\nMetz,3\n")) == ["town", "x"]
+
+
 def test_totals_labelled_in_a_column_that_is_not_loaded(read, clean):
     text = each_line(lambda i, line: f"{'North' if i else 'region'},{line}")
-    with pytest.warns(FileReadWarning, match="line 242.*left out as a total"):
+    with pytest.warns(FileReadWarning, match=r"line 242.*left out as a total"):
         assert_frame_equal(read(text + "Grand Total,1,2\n", **NAMED), clean)
-    with pytest.warns(FileReadWarning, match="line 3 .*may be a total"):
+    with pytest.warns(FileReadWarning, match=r"line 3 .*may be a total"):
         read(text.replace("North,6.15,", "North Total,6.15,"), **NAMED)
 
 
@@ -301,7 +311,7 @@ def test_a_category_named_mean_is_not_a_footer(read):
 
 def test_windows_code_page(read):
     text = "Größe,town,x\n1,Köln €,2\n"
-    with pytest.warns(FileReadWarning, match="Windows-1252.*--encoding"):
+    with pytest.warns(FileReadWarning, match=r"Windows-1252.*--encoding"):
         assert read(text.encode("cp1252")).equals(read(text))
     with pytest.warns(FileReadWarning, match="Größe"):
         read(text.encode("cp1252"), columns=["größe".title()])

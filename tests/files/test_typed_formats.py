@@ -174,7 +174,7 @@ class TestColumnsOfR:
     def test_scaled_and_list_columns(self, read, save):
         scaled = vector("real", [-1, 1], dim=vector("int", [2, 1]))
         content = save(data_frame(["z", "nested"], scaled, vector("list", [X, X])))
-        with pytest.warns(FileReadWarning, match="'nested'.*left out"):
+        with pytest.warns(FileReadWarning, match=r"'nested'.*left out"):
             assert read(content).to_dict("list") == {"z": [-1, 1]}
         with pytest.raises(InputError, match="list or a matrix"):
             read(content, columns=["nested"])

@@ -105,7 +105,7 @@ def test_doubtful_rows_are_reported(read, rows, row, message):
 
 def test_several_sheets_with_data(read, rows):
     content = workbook(Men=[HEADER, *rows], Women=[HEADER, *rows[:5]])
-    with pytest.raises(InputError, match="'Men', 'Women'.*--sheet"):
+    with pytest.raises(InputError, match=r"'Men', 'Women'.*--sheet"):
         read(content, columns=HEADER)
     assert [len(read(content, sheet=sheet)) for sheet in ("women", 2, "1")] == [5, 5, 30]
     with pytest.raises(InputError, match="Did you mean 'Women'"):
