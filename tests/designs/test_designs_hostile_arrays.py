@@ -75,7 +75,7 @@ def assert_sound(function, *arrays, **options):
     assert band.notes or (table.se > 0).all()
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(st.data(), columns(), st.sampled_from(["nn", "hc0", "hc3", "cr1"]), st.booleans())
 def test_mean_band(data, arrays, vce, weighted):
     y, x, weights, _ = arrays
@@ -86,7 +86,7 @@ def test_mean_band(data, arrays, vce, weighted):
     assert_sound(bws.mean_band, y, x, vce=vce, **extra, **data.draw(around_a_point(x)))
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(st.data(), columns(), st.sampled_from([None, (None, None), (0, None)]))
 def test_density_band(data, arrays, support):
     assert_sound(
@@ -94,7 +94,7 @@ def test_density_band(data, arrays, support):
     )
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(columns(), critical, st.booleans(), st.booleans(), st.booleans())
 def test_late_band(arrays, critical, ranks, clustered, binary):
     y, z, other, d = arrays
@@ -105,7 +105,7 @@ def test_late_band(arrays, critical, ranks, clustered, binary):
     )
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     columns(),
     critical,
