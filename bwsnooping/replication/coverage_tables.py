@@ -30,8 +30,10 @@ _CAUSES = {
         "computes theta(h)."
     ),
     "grid": (
-        "With the uniform kernel a band's coverage falls as the grid gets finer. We put 100 "
-        "bandwidths in each range; the paper may spread its 100 over all three."
+        "A band's coverage falls as its grid gets finer, above all with the uniform kernel. We put "
+        "100 bandwidths in each range; the paper seems to space its 100 evenly over all three. A "
+        "cell has this cause when our coverage on such a grid, with the larger variance where that "
+        "applies, is within the tolerance."
     ),
     "chance": "The gap is within three standard errors of the two simulations.",
     "unknown": "None of the other causes applies.",
@@ -76,23 +78,28 @@ def likely_cause(cell: dict[str, Any], draws: int) -> str:
     biased = (cell["design"], cell["order"]) != (2, 2)
     if cell["table"] == "S4" and cell["high"] == 2 and biased and gap > 0:
         return "theta"
-    remaining = cell["ours_inflated"] - cell["paper"] if cell["variance"] == "NN" else gap
-    if abs(remaining) <= TOLERANCE:
+    if abs(cell["ours_inflated"] - cell["paper"]) <= TOLERANCE:
         return "variance"
-    whole_band = cell["measure"] in ("naive", "adjusted")
-    if cell["kernel"] == "uniform" and whole_band and -2 * TOLERANCE < remaining < 0:
+    if abs(cell["ours_coarse"] - cell["paper"]) <= TOLERANCE:
         return "grid"
     return "chance" if abs(gap) <= 3 * se else "unknown"
 
 
 def _cell(row: dict[Any, Any], measure: str, draws: int) -> dict[str, Any]:
+    # One block of the paper's nearest-neighbour rows does follow its formula.
+    inflate = row["variance"] == "NN" and (row["table"], row["design"], row["order"]) != (
+        "S4",
+        2,
+        2,
+    )
     cell = {key: row[key] for key in KEYS} | {
         "measure": measure,
         "ours": row[measure],
         "paper": row[f"{measure}_paper"],
         "difference": row[measure] - row[f"{measure}_paper"],
-        "ours_inflated": row[f"{measure}_inflated"] if row["variance"] == "NN" else math.nan,
         "ours_with_our_cv": row["adjusted_our_cv"] if measure == "adjusted" else math.nan,
+        "ours_inflated": row[f"{measure}_inflated"] if inflate else math.nan,
+        "ours_coarse": row.get(f"{measure}{'_inflated' * inflate}_coarse", math.nan),
         "incomplete_draws": row["incomplete_draws"],
     }
     return cell | {"likely_cause": likely_cause(cell, draws)}
@@ -127,14 +134,15 @@ def _side_by_side(rows: pd.DataFrame) -> str:
 
 
 def _listed(gaps: pd.DataFrame) -> str:
-    header = [*_LABELS, "cell", "coverage", "gap", f"with variance x {INFLATION}", "likely cause"]
+    trials = {"ours_inflated": f"variance x {INFLATION}", "ours_coarse": "and coarse grid"}
+    header = [*_LABELS, "cell", "coverage", "gap", *trials.values(), "likely cause"]
     lines = (
         [
             *_labels(cell),
             cell["measure"].replace("_", " "),
             f"{cell['ours']:.1f} [{cell['paper']:.1f}]",
             f"{cell['difference']:+.2f}",
-            f"{cell['ours_inflated']:.1f}" if cell["variance"] == "NN" else "",
+            *("" if math.isnan(cell[name]) else f"{cell[name]:.1f}" for name in trials),
             cell["likely_cause"],
         ]
         for cell in gaps.to_dict("records")

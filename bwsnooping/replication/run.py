@@ -23,7 +23,7 @@ ITEMS = (
 _FORMATS = ("pdf", "png", "svg")
 _REPORT = "report.md"
 # The study keeps about 4 kB for each draw.
-_MAX_DRAWS = 500_000
+_MAX_DRAWS = 250_000
 
 
 @dataclass(frozen=True, repr=False)

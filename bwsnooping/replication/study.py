@@ -27,7 +27,8 @@ RANGES = ((0.25, 0.5), (0.5, 1.0), (0.5, 2.0))
 """In multiples of the IK bandwidth."""
 KEYS = ["table", "design", "order", "low", "high", "variance", "kernel"]
 INFLATION = 1.1
-"""Coverage is also found with variances this much larger, to help explain gaps from the paper."""
+"""To explain gaps from the paper, coverage is also found with variances this much larger, and on
+a coarse grid: the points nearest to 100 that are evenly spaced over all three ranges."""
 
 # By kernel and order, at ratios 2 and 4. Order 1 is from Table 1. The paper prints none for
 # order 2; these are from the same simulation, as its authors' R package returns them.
@@ -41,6 +42,8 @@ _PAPER_CRITICAL_VALUES = {
 _EXPONENTS = np.array([np.linspace(np.log2(low), np.log2(high), N_GRID) for low, high in RANGES])
 _DISTINCT, _PLACES = np.unique(_EXPONENTS.round(12).ravel(), return_inverse=True)
 _MULTIPLES = 2**_DISTINCT
+_EVEN = np.log2(np.linspace(_MULTIPLES[0], _MULTIPLES[-1], N_GRID))
+_COARSE = np.abs(_EXPONENTS[:, None] - _EVEN[:, None]).argmin(axis=-1)
 # theta(h) is interpolated between these, with an error below 1e-6.
 _KNOTS = np.geomspace(1e-3, 1e2, 6000)
 _NORMAL_CV = NormalDist().inv_cdf(0.975)
@@ -86,7 +89,7 @@ class Study:
             flags = np.unpackbits(packed, axis=-1, count=N_GRID)
             counts += flags
             incomplete += ~flags[0].all(axis=-1)
-        largest = np.array([maxima for maxima, _ in outcomes])
+        largest, coarse = np.stack([maxima for maxima, _ in outcomes], axis=1)
 
         cells = pd.DataFrame(rows, columns=KEYS)
         fits = list(zip(cells["kernel"], cells["order"], cells["high"] / cells["low"], strict=True))
@@ -96,8 +99,9 @@ class Study:
             pointwise = 100 * covered / np.where(counts[0] > 0, counts[0], np.nan)
             cells[f"pointwise_min{suffix}"] = np.fmin.reduce(pointwise, axis=1)
             cells[f"pointwise_max{suffix}"] = np.fmax.reduce(pointwise, axis=1)
-            cells[f"naive{suffix}"] = 100 * (largest <= scale * _NORMAL_CV).mean(axis=0)
-            cells[f"adjusted{suffix}"] = 100 * (largest <= scale * papers).mean(axis=0)
+            for band, cv in (("naive", _NORMAL_CV), ("adjusted", papers)):
+                cells[f"{band}{suffix}"] = 100 * (largest <= scale * cv).mean(axis=0)
+                cells[f"{band}{suffix}_coarse"] = 100 * (coarse <= scale * cv).mean(axis=0)
         cells["adjusted_our_cv"] = 100 * (largest <= ours).mean(axis=0)
         return cells.assign(incomplete_draws=incomplete)
 
@@ -113,10 +117,12 @@ class Design:
         self._scales = [constants[name] / constants["triangular"] for name, _ in FITS]
 
     def draw(self, rng: np.random.Generator) -> tuple[FloatArray, NDArray[np.uint8]]:
-        """Each cell's largest |t|; and bits for where it has an interval, and where that covers."""
-        t = self.t_statistics(*self._process.sample(rng)).reshape(-1, N_GRID)
+        """Each cell's largest |t| on both grids; bits for where it has an interval, and covers."""
+        t = self.t_statistics(*self._process.sample(rng))
+        coarse = t[..., np.arange(len(RANGES))[:, None], _COARSE].reshape(-1, N_GRID)
+        t = t.reshape(-1, N_GRID)
         flags = [~np.isnan(t), *(t <= scale * _NORMAL_CV for scale in _SCALES.values())]
-        return np.fmax.reduce(t, axis=1), np.packbits(flags, axis=-1)
+        return np.fmax.reduce([t, coarse], axis=-1), np.packbits(flags, axis=-1)
 
     def t_statistics(self, y: FloatArray, x: FloatArray) -> FloatArray:
         """|t| by table, fit, variance, range and grid point; NaN where there is no estimate."""
