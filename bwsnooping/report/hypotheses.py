@@ -12,6 +12,7 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.critical import normal
 from bwsnooping.errors import InputError
 from bwsnooping.report import rows, words
 
@@ -103,8 +104,8 @@ def _directed(band: Band, above: FloatArray, below: FloatArray) -> FloatArray:
 
 
 def _pointwise_tail(band: Band, statistics: FloatArray) -> FloatArray:
-    tails = np.array([math.erfc(value / math.sqrt(2)) for value in statistics.tolist()])
-    return np.minimum(tails, 1.0) if band.alternative == "two-sided" else tails / 2
+    tails = normal.upper_tail(statistics)
+    return np.minimum(2 * tails, 1.0) if band.alternative == "two-sided" else tails
 
 
 def _adjusted_tail(band: Band, statistics: FloatArray) -> FloatArray:

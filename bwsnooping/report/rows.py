@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import statistics
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ import pandas as pd
 
 from bwsnooping import limits
 from bwsnooping._typing import Alternative, FloatArray, IntArray
+from bwsnooping.critical import normal
 from bwsnooping.errors import InputError, OffGridWarning, SparseWindowWarning, warn
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ except ImportError:  # before pandas 3
 @functools.lru_cache(maxsize=64)
 def normal_quantile(alpha: float, alternative: Alternative) -> float:
     """The critical value for one estimate."""
-    return -statistics.NormalDist().inv_cdf(alpha / 2 if alternative == "two-sided" else alpha)
+    return normal.upper_quantile(alpha / 2 if alternative == "two-sided" else alpha)
 
 
 def band_limits(band: Band, path: EstimatePath) -> FloatArray:
