@@ -9,7 +9,8 @@ import numpy as np
 
 from bwsnooping._typing import Alternative, FloatArray
 
-_NEWTON_STEPS = 6
+# Enough for full precision at any level from 0.0001 to 0.5.
+_NEWTON_STEPS = 4
 
 
 def normal_quantile(probability: float) -> float:

@@ -61,9 +61,9 @@ def checked_class(smoothness_class: object) -> str:
 def kernel_weights(side: Side, kernel: Kernel, bandwidth: float) -> FloatArray:
     """Kernel times row weights, up to the last row where the kernel is positive."""
     inside = side.distance[: side.distance.searchsorted(bandwidth, "right")]
-    weights = np.maximum(kernel(inside / bandwidth), 0) if len(inside) else inside
-    positive = np.flatnonzero(weights)
-    weights = weights[: positive[-1] + 1 if len(positive) else 0]
+    weights = kernel(inside / bandwidth) if len(inside) else inside
+    if len(weights) and not weights[-1]:
+        weights = weights[: np.flatnonzero(weights).max(initial=-1) + 1]
     return weights if side.weights is None else weights * side.weights[: len(weights)]
 
 

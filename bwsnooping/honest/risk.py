@@ -57,17 +57,17 @@ class _PowerSums:
         self._squared = np.convolve(self._kernel, self._kernel)
         ends = _thinned(value_ends(side))
         self.distance, self._unit = side.distance[ends - 1], side.distance[-1]
-        starts, t = np.append(0, ends[:-1]), side.distance / self._unit
+        last_rows, t = ends - 1, side.distance / self._unit
         term = np.ones(len(t)) if side.weights is None else side.weights.copy()
         self._sums = np.zeros((max(len(self._squared) + 2, len(self._kernel) + 3), len(ends) + 1))
         for row in self._sums:
-            np.cumsum(term if len(ends) == len(t) else np.add.reduceat(term, starts), out=row[1:])
+            term.cumsum().take(last_rows, out=row[1:], mode="clip")
             term *= t
 
     def risk(self, bandwidths: FloatArray, taylor: bool) -> tuple[FloatArray, FloatArray]:
         ends = self.distance.searchsorted(bandwidths, "right")
-        sums = self._sums[:, ends]
-        powers = (self._unit / bandwidths) ** np.arange(len(self._squared))[:, None]
+        sums = self._sums.take(ends, axis=1)
+        powers = np.vander(self._unit / bandwidths, len(self._squared), increasing=True).T
         s0, s1, s2, s3 = _kernel_sums(sums, self._kernel, powers, 4)
         q0, q1, q2 = _kernel_sums(sums, self._squared, powers, 3)
         determinant = s0 * s2 - s1 * s1
@@ -87,8 +87,9 @@ class _PowerSums:
 def _kernel_sums(sums: FloatArray, kernel: FloatArray, powers: FloatArray, n: int) -> FloatArray:
     """Sums of the kernel times t^j, for j below n."""
     total = kernel[0] * sums[:n]
-    for degree in np.flatnonzero(kernel[1:]) + 1:
-        total += kernel[degree] * powers[degree] * sums[degree : degree + n]
+    for degree in range(1, len(kernel)):
+        if kernel[degree]:
+            total += kernel[degree] * powers[degree] * sums[degree : degree + n]
     return total
 
 

@@ -61,8 +61,10 @@ class BandwidthSearch:
             low, best, high = grid[max(place - 1, 0)], grid[place], grid[place : place + 2][-1]
             if high - low <= _TOLERANCE * best:
                 return self._last_row_within(best) if self._flat else float(best)
-            half = self.risk.zoom_grid // 2 + 1
-            grid = np.union1d(np.linspace(low, best, half), np.linspace(best, high, half))
+            half = self.risk.zoom_grid // 2
+            grid = np.unique(
+                np.interp(np.arange(-half, half + 1), (-half, 0, half), (low, best, high))
+            )
 
     def _losses(self, bandwidths: FloatArray, bound: float, criterion: Criterion) -> FloatArray:
         with np.errstate(all="ignore"):

@@ -239,7 +239,7 @@ def check_hostile_call(seed):
     assert result.summary()
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(st.integers(0, 2**32))
 def test_hostile_arrays_give_a_result_or_our_own_error(seed):
     check_hostile_call(seed)

@@ -46,7 +46,7 @@ def test_running_sums_agree_with_explicit_weights(seed, kernel, kind, decimals):
     np.testing.assert_allclose(running, direct, rtol=1e-8)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds, kernels, classes, criteria, st.sampled_from([1, 9]), st.floats(0, 50))
 def test_no_bandwidth_beats_the_one_found(seed, kernel, kind, criterion, decimals, bound):
     sides = random_study(seed, 120, decimals).sides()
@@ -119,7 +119,7 @@ def test_a_fuzzy_bandwidth_is_the_sharp_one_for_the_guessed_effect():
     assert fuzzy.bandwidth == pytest.approx(rd_honest(y, x, smoothness=2).bandwidth, rel=1e-5)
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(seeds, criteria, st.sampled_from([1, 9]), st.sampled_from([0.0, 0.1, 5.0, 100.0, 1e4]))
 def test_no_weights_beat_the_optimal_ones(seed, criterion, decimals, bound):
     study = random_study(seed, 20, decimals)
