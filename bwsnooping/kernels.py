@@ -92,7 +92,8 @@ class _UserFunction:
         return _checked_values(self.function, distance)
 
 
-def _values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray:
+def function_values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray:
+    """A user's function at each `u`, whether or not it is vectorised."""
     flat = np.ravel(u)
     with np.errstate(all="ignore"):
         try:
@@ -108,7 +109,7 @@ def _values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray:
 
 def _checked_values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray:
     try:
-        values = _values(function, u)
+        values = function_values(function, u)
     except Exception as error:
         raise InputError(
             f"kernel must take a number u from -1 to 1 and return one number, but: {error}"
@@ -146,7 +147,7 @@ def _user_kernel(function: Callable[[Any], Any]) -> Kernel:
 
 def _has_tail(function: Callable[[Any], Any], at_edge: float) -> bool:
     try:
-        return bool(0 < _values(function, np.array([1.01]))[0] < at_edge)
+        return bool(0 < function_values(function, np.array([1.01]))[0] < at_edge)
     except Exception:
         return False  # It need not be defined there.
 

@@ -36,8 +36,18 @@ BWS_VECTORISED(add_survival,
     for (uint32_t draw = 0; draw < BLOCK; draw++) {
         spread[draw] = uniform_from(starts[0] + draw * steps[0]);
         rise[draw] = rayleigh_from(starts[1] + draw * steps[1]);
-        innovation[draw] = normal_from(starts[1] + draw * steps[1]);
+        innovation[draw] = signed_tail(starts[1] + draw * steps[1]);
     }
+    signed_quantiles(innovation);
+    float inside[BLOCK * LEVELS];
+    for (int draw = 0; draw < BLOCK; draw++) {
+        BWS_KEEP_LOOP
+        for (int lane = 0; lane < LEVELS; lane++) {
+            float p = at->lowest[lane] + at->inside[lane] * spread[draw];
+            inside[draw * LEVELS + lane] = copysignf(larger(smaller(p, 1.0f - p), 1e-9f), p - 0.5f);
+        }
+    }
+    for (int part = 0; part < LEVELS; part++) signed_quantiles(inside + part * BLOCK);
     for (int draw = 0; draw < BLOCK; draw++) {
         float start[LANES], step[LANES], alive[LANES], above[LANES], below[LANES];
         BWS_KEEP_LOOP
@@ -49,7 +59,7 @@ BWS_VECTORISED(add_survival,
             above[lane] = 1e6f;
             below[lane] = 2.0f * level[lane] + floor_offset;
 
-            float value = normal_quantile(at->lowest[lane] + at->inside[lane] * spread[draw]);
+            float value = inside[draw * LEVELS + lane];
             start[LEVELS + lane] = value;
             step[LEVELS + lane] = innovation[draw];
             alive[LEVELS + lane] = 1.0f;

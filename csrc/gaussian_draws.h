@@ -12,6 +12,8 @@
 #include "dispatch.h"
 
 enum { BLOCK = 64 };
+/* Rows of a factor that share each load of the normals. */
+enum { SHARED_ROWS = 4 };
 
 BWS_INLINE float smaller(float a, float b) { return a < b ? a : b; }
 BWS_INLINE float larger(float a, float b) { return a > b ? a : b; }
@@ -48,26 +50,28 @@ BWS_INLINE float minus_exp(float x) {
     return root * root;
 }
 
-/* The value that a normal exceeds with probability 2^-32 <= p <= 1/2, to 6e-5. The polynomial is a
- * Chebyshev fit to its ratio to 1 - 2p. */
-BWS_INLINE float tail_quantile(float p) {
+/* Replaces each p of a block, with 2^-32 <= |p| <= 1/2, by the value that a normal exceeds with
+ * probability |p|, with the sign of p. The polynomial is a Chebyshev fit to that value over
+ * 1 - 2|p|, good to 6e-5. Short loops let the processor overlap the long chains of operations. */
+BWS_INLINE void signed_quantiles(float *restrict p) {
     static const float fit[13] = {
         0.10205682f, 0.14268006f, -0.48128066f, -0.45807613f, 1.0056728f, 0.48374306f, -1.221342f,
         0.017778142f, 0.93500579f, -0.81997418f, 0.40519254f, 3.2223068f, 3.096436f};
-    float t = sqrtf(minus_log(4.0f * p * (1.0f - p))) * (1.0f / 2.35f) - 1.0f, ratio = fit[0];
-    for (int term = 1; term < 13; term++) ratio = ratio * t + fit[term];
-    return ratio * (1.0f - 2.0f * p);
+    float t[BLOCK], ratio[BLOCK];
+    for (int i = 0; i < BLOCK; i++) t[i] = minus_log(4.0f * fabsf(p[i]) * (1.0f - fabsf(p[i])));
+    for (int i = 0; i < BLOCK; i++) {
+        t[i] = sqrtf(t[i]) * (1.0f / 2.35f) - 1.0f;
+        ratio[i] = fit[0];
+    }
+    BWS_KEEP_LOOP
+    for (int term = 1; term < 13; term++)
+        for (int i = 0; i < BLOCK; i++) ratio[i] = ratio[i] * t[i] + fit[term];
+    for (int i = 0; i < BLOCK; i++) p[i] = ratio[i] * (copysignf(1.0f, p[i]) - 2.0f * p[i]);
 }
 
-BWS_INLINE float normal_quantile(float p) {
-    float size = tail_quantile(larger(smaller(p, 1.0f - p), 1e-9f));
-    return p < 0.5f ? -size : size;
-}
-
-BWS_INLINE float normal_from(uint32_t bits) {
-    int negative = bits >> 31 == 0;
-    float size = tail_quantile(0.5f * uniform_from((negative ? bits : ~bits) << 1));
-    return negative ? -size : size;
+/* What `signed_quantiles` turns into the normal quantile of bits / 2^32. */
+BWS_INLINE float signed_tail(uint32_t bits) {
+    return (-(float)(int32_t)bits - 0.5f) * (1.0f / 4294967296.0f);
 }
 
 BWS_INLINE float rayleigh_from(uint32_t bits) {
@@ -78,7 +82,8 @@ BWS_INLINE float rayleigh_from(uint32_t bits) {
 BWS_VECTORISED(lattice_normals, (float *restrict out, uint32_t start, uint32_t step),
                (out, start, step)) {
     BWS_KEEP_LOOP
-    for (uint32_t draw = 0; draw < BLOCK; draw++) out[draw] = normal_from(start + draw * step);
+    for (uint32_t draw = 0; draw < BLOCK; draw++) out[draw] = signed_tail(start + draw * step);
+    signed_quantiles(out);
 }
 
 /* A block of pseudo-random normals. Each key gives its own stream. */
@@ -86,7 +91,8 @@ BWS_VECTORISED(random_normals, (float *restrict out, uint32_t first, uint32_t ke
                (out, first, key)) {
     BWS_KEEP_LOOP
     for (uint32_t draw = 0; draw < BLOCK; draw++)
-        out[draw] = normal_from(scramble(scramble(first + draw) + key));
+        out[draw] = signed_tail(scramble(scramble(first + draw) + key));
+    signed_quantiles(out);
 }
 
 /* paths[rows[i]] = factor[i] . normals, for a factor that is zero above its diagonal. */
@@ -94,20 +100,18 @@ BWS_VECTORISED(correlate,
                (float *restrict paths, const float *restrict factor, const int64_t *restrict rows,
                 const float *restrict normals, int size, int rank),
                (paths, factor, rows, normals, size, rank)) {
-    /* Two rows share each load of the normals. */
-    for (int row = 0; row < size; row += 2) {
-        int next = row + 1 < size ? row + 1 : row, width = next < rank ? next + 1 : rank;
-        const float *upper = factor + (size_t)row * rank, *lower = factor + (size_t)next * rank;
-        float first[BLOCK] = {0}, second[BLOCK] = {0};
-        for (int column = 0; column < width; column++) {
-            const float *z = normals + column * BLOCK;
-            for (int draw = 0; draw < BLOCK; draw++) {
-                first[draw] += upper[column] * z[draw];
-                second[draw] += lower[column] * z[draw];
-            }
-        }
-        memcpy(paths + rows[row] * BLOCK, first, sizeof first);
-        memcpy(paths + rows[next] * BLOCK, second, sizeof second);
+    for (int row = 0; row < size; row += SHARED_ROWS) {
+        const float *loadings[SHARED_ROWS];
+        float sums[SHARED_ROWS][BLOCK] = {{0}};
+        int width = row + SHARED_ROWS < rank ? row + SHARED_ROWS : rank;
+        for (int own = 0; own < SHARED_ROWS; own++)
+            loadings[own] = factor + (size_t)(row + own < size ? row + own : row) * rank;
+        for (int column = 0; column < width; column++)
+            for (int draw = 0; draw < BLOCK; draw++)
+                for (int own = 0; own < SHARED_ROWS; own++)
+                    sums[own][draw] += loadings[own][column] * normals[column * BLOCK + draw];
+        for (int own = 0; own < SHARED_ROWS && row + own < size; own++)
+            memcpy(paths + rows[row + own] * BLOCK, sums[own], sizeof sums[own]);
     }
 }
 

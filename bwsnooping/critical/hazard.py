@@ -27,6 +27,7 @@ LEVELS = {
 }
 """For one and two sides."""
 
+_LADDER = 2.0 ** np.arange(-15, 1)
 _MOST_LAGS = 160
 _FEWEST_SURVIVORS = 50
 
@@ -46,24 +47,45 @@ class Steps(NamedTuple):
 
     first: float
     longest: float
+    roughness: FloatArray
+    """For a step of each length in `_LADDER[1:]`: a factor for the variance of its bridge."""
 
 
 def find_steps(process: Process, time: float, coarseness: float) -> Steps:
     """From how far the path moves, and how much it bends, over a ladder of lags before `time`."""
-    ladder = 2.0 ** np.arange(-14, 1)
-    correlation = process.correlation(time - np.append(0.0, ladder))
-    halves = np.arange(1, len(ladder))
-    whole, sag = correlation[0, halves + 1], _sag(correlation, 0, halves, halves + 1)
-    moved = np.sqrt(np.maximum(2 * (1 - whole), 1e-14))
+    correlation = process.correlation(time - np.append(0.0, _LADDER))
+    halves = np.arange(1, len(_LADDER))
+    sag = _sag(correlation, 0, halves, halves + 1)
+    near, far, whole = (
+        1 - correlation[[0 * halves, halves, 0 * halves], [halves, *[halves + 1] * 2]]
+    )
+    whole = np.maximum(whole, 1e-14)
+    moved = np.sqrt(2 * whole)
 
     def longest_with(measure: FloatArray, limit: float) -> float:
         rising = np.log(np.maximum.accumulate(np.maximum(np.abs(measure), 1e-14)))
-        return math.exp(np.interp(math.log(limit), rising, np.log(ladder[1:])))
+        return math.exp(np.interp(math.log(limit), rising, np.log(_LADDER[1:])))
 
     first = min(longest_with(sag / moved, 6e-4 * coarseness), longest_with(moved, 0.2 * coarseness))
     longest = min(longest_with(sag, 0.01 * coarseness**2), longest_with(moved, 0.55 * coarseness))
     longest = min(longest, 0.5 * coarseness)
-    return Steps(min(first, longest / 4), longest)
+    both = near + far
+    halfway = (both - whole / 2 - both**2 / 4) / (1 - whole / 2) - (near - far) ** 2 / (2 * whole)
+    return Steps(min(first, longest / 4), longest, _roughness(np.sqrt(np.maximum(halfway, 1e-15))))
+
+
+def _roughness(surprise: FloatArray) -> FloatArray:
+    """Relative to Brownian motion, from the sd of a midpoint given the ends at each scale.
+
+    Each halving of a grid raises its maximum in proportion to that sd, so their sum over the finer
+    scales is what a bridge must supply.
+    """
+    shrink = math.sqrt(0.5)
+    finer = surprise.cumsum() + surprise[0] * shrink / (1 - shrink)
+    ratio = ((1 - shrink) * finer / surprise) ** 2
+    # A smooth path's share is partly in the lifted barrier. With this power the result is the
+    # same on coarse and fine lags, for smooth and for steep kernels.
+    return np.where(ratio < 1, ratio**0.4, ratio)
 
 
 def _sag(
@@ -87,17 +109,19 @@ def choose_lags(
 class LookBack:
     """The process at given lags before one time, with a Brownian bridge across each step."""
 
-    def __init__(self, process: Process, time: float, lags: FloatArray) -> None:
+    def __init__(self, process: Process, time: float, lags: FloatArray, steps: Steps) -> None:
         self.lags = lags
         size = len(lags)
         both = process.correlation(time - np.append(lags, (lags[1:] + lags[:-1]) / 2))
-        correlation, steps = both[:size, :size], np.arange(size - 1)
+        correlation, starts = both[:size, :size], np.arange(size - 1)
         with_middles = both[:size, size:]
         explained = np.linalg.solve(correlation + 1e-12 * np.eye(size), with_middles)
         self.bridge = 4 * np.maximum(1 - (explained * with_middles).sum(axis=0), 1e-14)
-        self.moved = np.maximum(2 * (1 - correlation[steps, steps + 1]), 1e-14)
+        """The variance that a Brownian step with the same midpoint would have."""
+        self.roughness = np.interp(np.log(np.diff(lags)), np.log(_LADDER[1:]), steps.roughness)
+        self.moved = np.maximum(2 * (1 - correlation[starts, starts + 1]), 1e-14)
         """The variance of each step."""
-        self.sag = _sag(both, steps, size + steps, steps + 1)
+        self.sag = _sag(both, starts, size + starts, starts + 1)
         # What decides survival is the noise at a lag relative to its distance from the start.
         scale = np.maximum(1 - correlation[0], 1e-6) * (np.arange(size) + 1.0)
         self.factor, self.rows = pivoted_cholesky(correlation, 1e-7 * scale + 1e-13, leading=2)
@@ -136,14 +160,14 @@ class LookBack:
         return positive_part * (sd / (share * self.lags[1]))[:, None]
 
     def _survival(self, sides: int, effort: Effort) -> FloatArray:
-        """To each lag but 0, of paths that cross at lag 0 and of those inside the barriers there."""
+        """To each lag but 0: of paths that cross at lag 0, and of those inside the barriers."""
         lags = np.zeros((len(self.lags), 4), np.float32)
         lags[self.rows, :2] = self.factor[:, :2]
         # Between lags a smooth path gains a third of its sag on average, a rough one two thirds.
         lift = self.sag * (1 + np.minimum(self.bridge / self.moved, 1.0)) / 3
         lags[1:, 2] = 1 / (1 + (lift + np.append(lift[1:], lift[-1])) / 2)
-        lags[1:, 3] = 2 / self.bridge
-        levels, (_, sd, drift) = LEVELS[sides], self._first_step(np.ones(1))
+        lags[1:, 3] = 2 / (self.bridge * self.roughness)
+        levels, (_, _, drift) = LEVELS[sides], self._first_step(np.ones(1))
         tail = normal.upper_tail(levels)
         terms = np.array([levels, (sides - 1) * tail, 1 - sides * tail, drift * levels], np.float32)
         factor = self.factor.astype(np.float32, order="C")

@@ -26,7 +26,8 @@ _LADDERS = {1: (-4.0, 10.0), 2: (1 / 16, 16.0)}
 """The lowest level simulated and the levels per unit, for one and two sides."""
 _ROUND = 256
 """Blocks of draws that sweep the tree once."""
-_MOST_ROUNDS = 6
+_ROUNDS = (2, 6)
+"""The most that a very large factor gets, and that a small one does."""
 _STANDARD_ERROR = 0.0013
 """Sought for the 95% critical value."""
 _NEGLIGIBLE_VARIANCE = 1e-7
@@ -135,7 +136,7 @@ class _Tree:
     def cumulative_hazard(self, threads: int | None) -> FloatArray:
         """-log P(none exceeds | the root does not) at each of `dense_levels`."""
         sums = np.zeros((4, len(self.levels)))
-        for rounds in range(1, _MOST_ROUNDS + 1):
+        for rounds in range(1, np.clip(4_000_000 // self.factor.size, *_ROUNDS) + 1):
             sums += self._sweep(rounds - 1, threads)
             draws = rounds * _ROUND * supremum.BLOCK_DRAWS
             tail, error = self._tail(sums, draws)

@@ -29,7 +29,7 @@ def stationary_hazard(
     steps = find_steps(process, 0.0, effort.coarseness)
     span = min(2 * _memory(process), LONGEST)
     lags = choose_lags(steps.first, lambda lag: steps.longest, span, effort.coarseness)
-    return LookBack(process, 0.0, lags).hazard(sides, effort, times)
+    return LookBack(process, 0.0, lags, steps).hazard(sides, effort, times)
 
 
 def near_boundary_hazard(
@@ -55,7 +55,7 @@ def near_boundary_hazard(
             effort.coarseness,
         )
         seeds = range(count * len(effort.seeds), (count + 1) * len(effort.seeds))
-        look = LookBack(process, time, lags)
+        look = LookBack(process, time, lags, steps)
         hazards.append(look.hazard(sides, effort._replace(seeds=seeds), np.array([span]))[0])
     # The hazard of a rough path falls like a power of the time since it began or changed.
     since, known = np.log(np.maximum(times - start, 1e-12)), np.log(knots - start)
