@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,11 @@ from bwsnooping.designs.assemble import check_covariance_size, design_calibratio
 from bwsnooping.designs.rd_estimator import RdEstimator
 from bwsnooping.errors import InputError
 from bwsnooping.local import covariance
+from bwsnooping.report.bands import bands_document
+from bwsnooping.report.words import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RANGE_SETTINGS = ("h_range", "n_grid", "bandwidths", "critical")
 
@@ -48,8 +55,18 @@ class JointBand:
             f"Joint band over {len(self.bands)} specifications and {len(self.covariance):,} "
             f"estimates: critical value {self.critical_value:.3f}"
         )
-        parts = [f"[{name}]\n{band.summary()}" for name, band in self.bands.items()]
+        parts = [f"[{printable(name)}]\n{band.summary()}" for name, band in self.bands.items()]
         return "\n\n".join([heading, *parts])
+
+    def plot(self) -> Figure:
+        """A panel for each band."""
+        from bwsnooping.plotting import plot_bands
+
+        return plot_bands(self.bands)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .txt, .csv, .json, .tex, .png, .pdf or .svg file, whole or not at all."""
+        bands_document(self.bands).save(path)
 
     def __repr__(self) -> str:
         return f"JointBand({list(self.bands)}, critical_value={self.critical_value:.3f})"

@@ -73,6 +73,9 @@ def polynomial_fit(t: FloatArray, weights: FloatArray, order: int) -> Polynomial
     middle, half_width = (low + high) / 2, (high - low) / 2 or 1.0
     design = legendre.legvander((t - middle) / half_width, order)
     triangle = np.linalg.qr(design * np.sqrt(weights)[:, None], mode="r")
+    if not np.isfinite(triangle).all():
+        # The powers of a far outlier of weight zero have overflowed.
+        raise SingularFit
     singular_values = np.linalg.svd(triangle, compute_uv=False)
     if not singular_values[-1] * _WORST_CONDITION > singular_values[0]:
         raise SingularFit

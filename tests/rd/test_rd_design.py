@@ -106,6 +106,15 @@ def test_joint_band_spans_kernels_orders_and_outcomes():
     assert "joint over 3 specifications" in " ".join(joint.summary().split())
 
 
+def test_joint_band_plots_and_saves(tmp_path):
+    data = sample()
+    bands = bws.rd_bands({"a": data["y"], "b": -data["y"]}, data["x"], h_range=(0.3, 1), n_grid=4)
+    joint = bws.joint_band(bands)
+    assert [ax.get_title("left") for ax in joint.plot().axes] == ["a", "b"]
+    joint.save(tmp_path / "joint.csv")
+    assert_frame_equal(pd.read_csv(tmp_path / "joint.csv"), joint.table)
+
+
 def test_joining_a_band_to_itself_costs_nothing():
     data = sample()
     band = bws.rd_band(data["y"], data["x"], h_range=(0.2, 1), n_grid=9, critical="design")
