@@ -88,14 +88,20 @@ class Band:
     path: EstimatePath
     estimator: Estimator
     critical_value: float
+    """What replaces the normal quantile in the uniform band."""
     ratio: float
+    """The largest bandwidth over the smallest, or the design's effective ratio."""
     alpha: float
+    """One minus the confidence level."""
     alternative: Alternative
+    """'two-sided', 'greater' for lower bounds, or 'less' for upper bounds."""
     description: Description
     settings: Mapping[str, Any]
     """'function', the design's name, and the arguments that rerun it, as plain JSON values."""
     n_obs: int
+    """The complete rows, inside the windows or not."""
     n_dropped: int = 0
+    """The rows dropped for missing values."""
     notes: tuple[str, ...] = ()
     """Sentences for the summary, including each warning that the fit issued."""
     grid_only: bool = False

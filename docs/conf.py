@@ -32,5 +32,14 @@ def _list_references(
         lines[place] = re.sub(r"(\[\d\])_", r"\1", listed)
 
 
+def _keep_sentence(
+    app: Any, what: str, name: str, obj: Any, options: Any, lines: list[str]
+) -> None:
+    """napoleon would take the words before an attribute's first colon for its type."""
+    if what in ("data", "attribute", "property") and lines:
+        lines[0] = lines[0].replace(": ", " \N{EM DASH} ")
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", _keep_sentence, priority=0)
     app.connect("autodoc-process-docstring", _list_references)
