@@ -1,6 +1,7 @@
 """A table as a reader finds it, before anything decides what its cells mean."""
 
 import datetime
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bwsnooping._typing import FloatArray, IntArray
+from bwsnooping.io.numerals import Numeral, parse_numeral
 from bwsnooping.io.request import Pick
 
 # How a plain number was written. csrc/delimited.h has the same flags.
@@ -92,7 +94,13 @@ class RawTable:
     """Text from the first rows, loaded or not, to show how this file writes numbers."""
     sep: str | None = None
     typed_by_hand: bool = False
-    """True for text files and sheets, which may hold totals and empty columns."""
+    """True for text files and sheets, which may hold totals."""
+
+    @functools.cached_property
+    def telling_numerals(self) -> list[Numeral]:
+        """The numbers in `sample` whose decimal mark is beyond doubt."""
+        numerals = (parse_numeral(text) for row in self.sample for text in row)
+        return [numeral for numeral in numerals if numeral and numeral.mark]
 
 
 def cell_text(cell: Any) -> str:

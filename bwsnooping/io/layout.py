@@ -23,6 +23,7 @@ _TOTAL = re.compile(
     re.I,
 )
 _SUBTOTAL = re.compile(r"(.* |sub-?)?total", re.I)
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")  # a short cut, for files with thousands of columns
 _DECORATION = re.compile(r"```\w*|[-=_+| ]{3,}|\x1a")
 
 
@@ -48,7 +49,7 @@ class Header:
 
 def is_value(text: str) -> bool:
     """Whether the text is a number or a date."""
-    return parse_numeral(text) is not None or match_date(text) is not None
+    return bool(_PLAIN.fullmatch(text) or parse_numeral(text) or match_date(text))
 
 
 def is_word(text: str) -> bool:

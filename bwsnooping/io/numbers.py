@@ -141,7 +141,7 @@ def _settle(column: Column, proven: str | None, doubts: dict[str, str]) -> str:
     """The decimal mark of a column with numbers such as 1,234."""
     sep = column.table.sep
     own = list(column.numerals.values())
-    nearby = [n for row in column.table.sample for n in map(parse_numeral, row) if n and n.mark]
+    nearby = column.table.telling_numerals
     marks = {proven} if proven else {numeral.mark for numeral in nearby}
     decimal = marks.pop() if len(marks) == 1 else None
     doubt = next(mark for mark in doubts if mark != proven)

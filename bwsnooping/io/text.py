@@ -38,9 +38,8 @@ def read_text(source: Source, request: Request) -> RawTable:
     picks = layout.pick_columns(shape.names, request, _hint(shape.names))
     body = _Body(text, sep, header)
 
-    loaders = {pick.position: _Loader(_is_text(pick, header)) for pick in picks}
-    for pick in picks:
-        loaders[pick.position].as_text &= _is_text(pick, header)
+    as_numbers = {pick.position for pick in picks if not _is_text(pick, header)}
+    loaders = {pick.position: _Loader(pick.position not in as_numbers) for pick in picks}
     checks = RowChecks(shape, header, request, last_is_loaded=len(shape.names) - 1 in loaders)
     lines = _Lines()
     for records in body.load(loaders):
@@ -71,7 +70,9 @@ def _is_text(pick: Pick, header: Header) -> bool:
     """Whether to keep every cell's text from the start. A wrong guess only costs a second pass."""
     if pick.role is not Role.ANY:
         return pick.role is not Role.NUMBER
-    cells = [text for row in header.data[:30] for text in row.cells[pick.position :][:1]]
+    cells = [
+        text for row in header.data[:30] for text in row.cells[pick.position : pick.position + 1]
+    ]
     return 2 * sum(map(is_word, cells)) > len(cells)
 
 
