@@ -1,13 +1,14 @@
 """A local polynomial on one side, at one bandwidth."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.kernels import KERNELS, Kernel
-from bwsnooping.local import Side, SingularFit, Specification, running
+from bwsnooping.local import Side, SingularFit, Specification, polynomial_fit, running
 from bwsnooping.local.adjustment import adjust_for_covariates
 from bwsnooping.local.direct import DirectFits
 from bwsnooping.local.running import RunningFits
@@ -32,11 +33,7 @@ class Coefficient:
         self._fit(RunningFits if running.suits(spec.kernel) else DirectFits)
 
     def _fit(self, method: type[RunningFits | DirectFits]) -> None:
-        try:
-            self._fits = method(self._side, self._window, self._spec, None)
-        except np.linalg.LinAlgError:
-            # Powers of an extreme outlier overflow.
-            raise SingularFit from None
+        self._fits = method(self._side, self._window, self._spec, None)
         if not self._fits.accurate[0]:
             self._refit()
 
@@ -101,8 +98,24 @@ def fitted_polynomial(side: Side, bandwidth: float, kernel: Kernel, order: int) 
     # A power of two moves no row across the window's edge, and keeps high powers in range.
     unit = 2.0 ** math.frexp(min(bandwidth, side.distance[-1]))[1]
     scaled = Side(side.distance / unit, side.columns - side.center()[:, None], side.weights)
-    coefficients = [
-        Coefficient(scaled, bandwidth / unit, Specification(kernel, order, deriv)).values[0]
-        for deriv in range(order + 1)
-    ]
+    derivatives = _derivatives(scaled, bandwidth / unit, Specification(kernel, order))
+    coefficients = [value / math.factorial(deriv) for deriv, value in enumerate(derivatives)]
     return Polynomial(coefficients, domain=[0, unit], window=[0, 1])
+
+
+def _derivatives(side: Side, bandwidth: float, spec: Specification) -> list[float]:
+    window, orders = find_windows(side, np.array([bandwidth]), spec), range(spec.order + 1)
+    if not enough_rows(side, window, spec)[0]:
+        raise SingularFit
+    if running.suits(spec.kernel):
+        fits = [RunningFits(side, window, replace(spec, deriv=deriv), None) for deriv in orders]
+        if fits[0].accurate[0]:
+            return [fit.values[0, 0, 0] for fit in fits]
+    # One QR gives every derivative, where DirectFits would take one for each.
+    rows = slice(0, window.size[0])
+    weights = np.maximum(spec.kernel(side.distance[rows] / bandwidth), 0)
+    if side.weights is not None:
+        weights *= side.weights[rows]
+    fit = polynomial_fit(side.distance[rows], weights, spec.order)
+    coefficients = fit.coefficients(side.columns[0, rows])
+    return [float(fit.basis.derivatives(deriv) @ coefficients) for deriv in orders]

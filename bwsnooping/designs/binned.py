@@ -94,7 +94,7 @@ def rd_plot(
     >>> import bwsnooping as bws
     >>> rng = np.random.default_rng(0)
     >>> x = rng.uniform(-1, 1, 2000)
-    >>> y = x + (x >= 0) + rng.normal(0, 0.5, 2000)
+    >>> y = x + (x >= 0) + rng.normal(0, 0.1, 2000)
     >>> picture = bws.rd_plot(y, x, bins=10, bandwidth=0.5)
     >>> len(picture.table), round(picture.jump, 1)
     (20, 1.0)

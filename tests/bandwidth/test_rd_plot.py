@@ -38,13 +38,28 @@ def test_bins_and_global_fits_are_those_of_rdplot(theirs, bins, spacing):
         np.testing.assert_allclose(curve["fit"], fit, atol=1e-9)
 
 
-@pytest.mark.parametrize("options", [{}, {"order": 2, "kernel": "uniform"}, {"weights": 2 + X}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"order": 2, "kernel": "uniform"},
+        {"weights": 2 + X},
+        {"weights": 2 + X, "kernel": "cosine"},
+    ],
+)
 def test_the_gap_between_local_fits_is_the_bands_estimate(options):
     picture = computed(bandwidth=0.4, x_range=(-0.2, 0.3), **options)
     estimate = bws.rd_band(Y, X, bandwidths=[0.4], **options).table["estimate"][0]
     assert picture.jump == pytest.approx(estimate, rel=1e-10)
     assert picture.table["n"].sum() == ((X >= -0.2) & (X <= 0.3)).sum()
     assert picture.fits["x"].between(-0.2, 0.3).all()
+
+
+def test_global_fits_hold_on_a_heavy_tail():
+    x = np.exp(4 * X + 4 * np.maximum(X, 0) ** 2) - 1
+    curve = computed(x=x).fits.query("side == 'right'")
+    expected = np.polynomial.Polynomial.fit(x[x >= 0], Y[x >= 0], 4)(curve["x"].to_numpy())
+    np.testing.assert_allclose(curve["fit"], expected, rtol=1e-8)
 
 
 def test_weighted_means_and_errors_are_those_of_a_regression_on_a_constant():

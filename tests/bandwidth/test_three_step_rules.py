@@ -95,6 +95,14 @@ def test_a_treatment_given_by_a_formula_does_not_feed_rounding_errors_to_the_rul
     np.testing.assert_allclose(both(y, x, treatment=benefit, **kink), both(y, x, **kink), 1e-10)
 
 
+def test_the_fuzzy_bandwidth_moves_with_the_outcomes_origin_as_rdrobusts_does():
+    y, x = curved_sample(0)
+    treated = 1.0 * (np.random.default_rng(0).random(len(x)) < 0.2 + 0.5 * (x >= 0))
+    moved = both(y + 100, x, treatment=treated)
+    np.testing.assert_allclose(moved, from_rdrobust(y + 100, x, treatment=treated), rtol=1e-5)
+    assert moved[0] != pytest.approx(both(y, x, treatment=treated)[0], rel=0.01)
+
+
 def test_rows_of_weight_zero_count_as_absent():
     y, x = curved_sample(1)
     weights = np.arange(len(x)) % 4.0
