@@ -118,7 +118,7 @@ def _evaluate(function: KernelFunction, u: FloatArray) -> FloatArray:
     # A function may compute nonsense outside its support and then discard it.
     with np.errstate(all="ignore"):
         try:
-            values = np.asarray(function(u.copy()), dtype=np.float64)
+            values = np.asarray(function(u.copy())).astype(np.float64, casting="same_kind")
         except Exception:
             values = None
         if values is None or values.shape != u.shape:

@@ -85,6 +85,15 @@ def test_a_high_order_near_a_boundary_warns_of_the_integration():
         bws.TableSnoopingCVNearBd(2, db=1, order=5, ngr=2, **SMALL)
 
 
+@pytest.mark.filterwarnings("ignore::bwsnooping.errors.UndercoverageWarning")
+@pytest.mark.parametrize(
+    ("ratio", "order", "covers"), [(2, 0, 0.944), (20, 0, 0.944), (100, 1, 0.93), (1e5, 1, 0.86)]
+)
+def test_the_uniform_kernel_undercovers_as_the_manual_says(ratio, order, covers):
+    value = bws.SnoopingCV(ratio, "uniform", True, order)
+    assert bws.coverage(ratio, "uniform", order=order, cv=value) == pytest.approx(covers, abs=0.005)
+
+
 @pytest.mark.parametrize(
     ("name", "values", "message"),
     [
