@@ -1,7 +1,7 @@
 """Regenerate bwsnooping/critical/hazards.npy, the table behind the common critical values.
 
-It is the simulation that serves every other case, with finer steps and more draws. Run
-`python data/make_critical_values.py`; it takes a few minutes on one core.
+It is the simulation that serves every other case, with a little more effort. Run
+`python data/make_critical_values.py`; it takes under a minute on one core.
 """
 
 import numpy as np
@@ -14,9 +14,9 @@ from bwsnooping.critical.process import Process, get_process
 from bwsnooping.critical.simulate import stationary_hazard
 from bwsnooping.kernels import KERNELS
 
-SMOOTH = Effort(log2_draws=16, coarseness=0.5)
+SMOOTH = Effort(log2_draws=15, coarseness=0.8)
 # A rough path's bridge is nearly exact, and its draws are noisier.
-ROUGH = Effort(log2_draws=16, seeds=range(12), coarseness=0.8)
+ROUGH = Effort(log2_draws=16, seeds=range(4), coarseness=0.8)
 
 
 def common_processes() -> dict[bytes, Process]:

@@ -58,7 +58,7 @@ class LocalFits:
         powers = np.arange(order + 1)
         gram = self.moments[:, powers[:, None] + powers]
         scale = np.sqrt(self.moments[0, 2 * powers])
-        if np.linalg.cond(gram[0] / scale / scale[:, None]) > 1e11:
+        if self.kernel.name == "custom" and np.linalg.cond(gram[0] / scale / scale[:, None]) > 1e11:
             raise InputError(
                 f"kernel is too concentrated for a polynomial of order {order}; "
                 "spread it over [-1, 1] or lower the order."

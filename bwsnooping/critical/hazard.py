@@ -9,8 +9,8 @@ Hazards here are scaled by P(no crossing at time 0) / (sides * normal density at
 leaves a smooth function of the level.
 """
 
+import bisect
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,10 +56,8 @@ def find_steps(process: Process, time: float, coarseness: float) -> Steps:
     correlation = process.correlation(time - np.append(0.0, _LADDER))
     halves = np.arange(1, len(_LADDER))
     sag = _sag(correlation, 0, halves, halves + 1)
-    near, far, whole = (
-        1 - correlation[[0 * halves, halves, 0 * halves], [halves, *[halves + 1] * 2]]
-    )
-    whole = np.maximum(whole, 1e-14)
+    near, far = 1 - correlation[0, halves], 1 - correlation[halves, halves + 1]
+    whole = np.maximum(1 - correlation[0, halves + 1], 1e-14)
     moved = np.sqrt(2 * whole)
 
     def longest_with(measure: FloatArray, limit: float) -> float:
@@ -67,11 +65,17 @@ def find_steps(process: Process, time: float, coarseness: float) -> Steps:
         return math.exp(np.interp(math.log(limit), rising, np.log(_LADDER[1:])))
 
     first = min(longest_with(sag / moved, 6e-4 * coarseness), longest_with(moved, 0.2 * coarseness))
+    first = min(first, max(longest_with(_quickening(near, far), 0.02 * coarseness), 1e-3))
     longest = min(longest_with(sag, 0.01 * coarseness**2), longest_with(moved, 0.55 * coarseness))
     longest = min(longest, 0.5 * coarseness)
     both = near + far
     halfway = (both - whole / 2 - both**2 / 4) / (1 - whole / 2) - (near - far) ** 2 / (2 * whole)
     return Steps(min(first, longest / 4), longest, _roughness(np.sqrt(np.maximum(halfway, 1e-15))))
+
+
+def _quickening(near: FloatArray, far: FloatArray) -> FloatArray:
+    """How much more a path varies in the later half of a step. It is 0 unless near a boundary."""
+    return (near - far) / (near + far + 1e-12)
 
 
 def _roughness(surprise: FloatArray) -> FloatArray:
@@ -97,12 +101,17 @@ def _sag(
 
 
 def choose_lags(
-    first: float, longest: Callable[[float], float], span: float, coarseness: float
+    first: float, longest: dict[float, float], span: float, coarseness: float
 ) -> FloatArray:
-    """From 0 to `span`, or as far as is affordable; crowded near 0, where a path is at risk."""
+    """From 0 to `span`, or as far as is affordable; crowded near 0, where a path is at risk.
+
+    `longest` maps lags, ascending from 0, to the longest step allowed from there on.
+    """
+    places, allowed = list(longest), list(longest.values())
     lags = [0.0, first]
     while lags[-1] < span and len(lags) < _MOST_LAGS / coarseness:
-        lags.append(lags[-1] + min(0.5 * coarseness * lags[-1], longest(lags[-1])))
+        limit = allowed[bisect.bisect(places, lags[-1]) - 1]
+        lags.append(lags[-1] + min(0.5 * coarseness * lags[-1], limit))
     return np.array(lags) * min(span / lags[-1], 1.0)
 
 
@@ -121,6 +130,7 @@ class LookBack:
         self.roughness = np.interp(np.log(np.diff(lags)), np.log(_LADDER[1:]), steps.roughness)
         self.moved = np.maximum(2 * (1 - correlation[starts, starts + 1]), 1e-14)
         """The variance of each step."""
+        self.quickening = _quickening(1 - both[0, size], 1 - both[size, 1]).clip(-0.2, 0.2)
         self.sag = _sag(both, starts, size + starts, starts + 1)
         # What decides survival is the noise at a lag relative to its distance from the start.
         scale = np.maximum(1 - correlation[0], 1e-6) * (np.arange(size) + 1.0)
@@ -157,7 +167,9 @@ class LookBack:
         _, sd, drift = self._first_step(share)
         mean = drift[:, None] * levels
         positive_part = normal.density(mean) + mean * normal.upper_tail(-mean)
-        return positive_part * (sd / (share * self.lags[1]))[:, None]
+        # The pace that counts is that at the step's end: a variance if rough, an sd if smooth.
+        pace = 1 + self.quickening * (1 + min(self.bridge[0] / self.moved[0], 1.0))
+        return positive_part * (pace * sd / (share * self.lags[1]))[:, None]
 
     def _survival(self, sides: int, effort: Effort) -> FloatArray:
         """To each lag but 0: of paths that cross at lag 0, and of those inside the barriers."""
@@ -185,9 +197,8 @@ def cubic_weights(points: FloatArray, knots: FloatArray) -> FloatArray:
     points = points.clip(knots[0], knots[-1])
     first = (knots.searchsorted(points) - 2).clip(0, len(knots) - width)
     nearest = first[:, None] + np.arange(width)
+    nodes, own = knots[nearest], np.eye(width, dtype=bool)
+    ratios = (points[:, None] - nodes)[:, None] / (nodes[:, :, None] - nodes[:, None] + own)
     weights = np.zeros((len(points), len(knots)))
-    for own in range(width):
-        others = knots[np.delete(nearest, own, axis=1)]
-        ratios = (points[:, None] - others) / (knots[nearest[:, own], None] - others)
-        weights[np.arange(len(points)), nearest[:, own]] = ratios.prod(axis=1)
+    np.put_along_axis(weights, nearest, np.where(own, 1.0, ratios).prod(axis=2), axis=1)
     return weights

@@ -144,15 +144,20 @@ class _Tree:
             slope = (tail[at - 1] - tail[at]) / (self.levels[1] - self.levels[0])
             if error[at] <= _STANDARD_ERROR * slope:
                 break
-        # As a multiple of the crossings the hazard is smooth, and steady where it is unknown.
-        survival = 1 - tail
-        known = (survival > np.maximum(4 * error, 20 / draws)) & (tail > self.root_tail)
-        hazard = -np.log1p((self.root_tail - tail)[known] / (1 - self.root_tail[known]))
-        multiple = hazard * (1 - self.root_tail[known]) / self.crossings[known]
         levels = dense_levels(self.sides)
         inside = 1 - self.sides * normal.upper_tail(levels)
-        smooth = np.interp(levels, self.levels[known], multiple) if known.any() else 1.0
-        return smooth * self._crossings(levels) / inside
+        multiple = np.interp(levels, self.levels, self._multiple(tail, error, draws))
+        return multiple * self._crossings(levels) / inside
+
+    def _multiple(self, tail: FloatArray, error: FloatArray, draws: int) -> FloatArray:
+        """The hazard over the rate of crossings, which is smooth enough to interpolate."""
+        inside, highest = 1 - self.root_tail, 1 - np.maximum(4 * error, 20 / draws)
+        beyond_root = np.maximum(np.minimum(tail, highest) - self.root_tail, 0.0)
+        multiple = -np.log1p(-beyond_root / inside) * inside / self.crossings
+        # At levels that nearly every path exceeds, that is only a lower bound.
+        first_known = int((tail > highest).sum())
+        multiple[:first_known] = np.maximum(multiple[:first_known], multiple[first_known])
+        return multiple
 
     def _sweep(self, number: int, threads: int | None) -> FloatArray:
         """The sums from blocks of draws at points evenly spread over the tree."""

@@ -6,12 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bwsnooping._typing import FloatArray
-from bwsnooping.critical.hazard import (
-    Effort,
-    LookBack,
-    choose_lags,
-    find_steps,
-)
+from bwsnooping.critical.hazard import Effort, LookBack, choose_lags, find_steps
 from bwsnooping.critical.process import Process
 from bwsnooping.critical.surface import LONGEST
 
@@ -28,7 +23,7 @@ def stationary_hazard(
     """The scaled hazard at these times, (times, levels). One look back serves them all."""
     steps = find_steps(process, 0.0, effort.coarseness)
     span = min(2 * _memory(process), LONGEST)
-    lags = choose_lags(steps.first, lambda lag: steps.longest, span, effort.coarseness)
+    lags = choose_lags(steps.first, {0.0: steps.longest}, span, effort.coarseness)
     return LookBack(process, 0.0, lags, steps).hazard(sides, effort, times)
 
 
@@ -43,45 +38,47 @@ def near_boundary_hazard(
     arrivals = np.sort(np.log(process.distance / process.breaks))
     start = max(arrivals[0], 0.0)
     knots = _knots(process, start, arrivals, effort.coarseness)
-    hazards, longest = [], []
-    for count, time in enumerate(knots, 1):
+    hazards = []
+    longest: dict[float, float] = {}
+    for count, time in enumerate(knots.tolist()):
         steps = find_steps(process, time, effort.coarseness)
-        longest.append(steps.longest)
+        longest = {time: steps.longest, **longest}
         span = min(_memory(process), time)
-        lags = choose_lags(
-            steps.first,
-            lambda lag: float(np.interp(time - lag, knots[:count], longest)),  # noqa: B023
-            span,
-            effort.coarseness,
-        )
+        by_lag = {time - earlier: step for earlier, step in longest.items()}
+        lags = choose_lags(steps.first, by_lag, span, effort.coarseness)
         seeds = range(count * len(effort.seeds), (count + 1) * len(effort.seeds))
         look = LookBack(process, time, lags, steps)
         hazards.append(look.hazard(sides, effort._replace(seeds=seeds), np.array([span]))[0])
-    # The hazard of a rough path falls like a power of the time since it began or changed.
-    since, known = np.log(np.maximum(times - start, 1e-12)), np.log(knots - start)
-    logs = np.log(hazards)
-    hazard = np.exp([np.interp(since, known, column) for column in logs.T]).T
-    if start == 0:
-        slope = (logs[1] - logs[0]) / (known[1] - known[0])
-        hazard *= np.exp(np.minimum(since - known[0], 0.0)[:, None] * slope.clip(-0.5, 0.0))
-    else:
+    # A rough path's hazard starts like 1 / root(time), and a smooth one's like a constant.
+    roots, known = np.sqrt(np.maximum(times - start, 1e-14)), np.sqrt(knots - start)
+    scaled = np.array(hazards) * known[:, None]
+    slope = (scaled[1] - scaled[0]) / (known[1] - known[0])
+    scaled = np.vstack([np.clip(scaled[0] - known[0] * slope, 0.0, scaled[0]), scaled])
+    hazard = np.array([np.interp(roots, [0.0, *known], column) for column in scaled.T]).T
+    hazard /= roots[:, None]
+    if start > 0:
         hazard[times <= start] = interior(times[times <= start])
     return hazard
 
 
 def _memory(process: Process) -> float:
-    pilot = abs(math.log(process.rho or 1.0))
-    return _MEMORY / (process.deriv + 0.5) + min(pilot, 3.0)
+    """How far back a path still bears on the hazard."""
+    rho = process.rho or 1.0
+    if rho > 4:
+        # Nearly all the noise is the pilot's, which estimates a higher derivative.
+        return _MEMORY / (process.order + 1.5)
+    return _MEMORY / (process.deriv + 0.5) + (abs(math.log(rho)) if rho > 0.1 else 0.0)
 
 
 def _knots(process: Process, start: float, arrivals: FloatArray, coarseness: float) -> FloatArray:
     """The times to look back from: dense while the boundary sweeps across the window."""
     since_start = np.geomspace(2e-4, LONGEST - start + 0.01, round(16 / coarseness))
     knots = [start + since_start]
-    count = round((12 + 3 * process.order) / coarseness)
+    arrivals = np.unique(arrivals[[0, -1]])
+    count = round((12 + 3 * process.order) / coarseness / math.sqrt(len(arrivals)))
     # A polynomial's oscillations are even in the root of the window's share left of the point.
     sweep = -2 * np.log(np.arange(count, 0, -1) / count)
-    for arrival in (arrivals[0], arrivals[-1]):
+    for arrival in arrivals:
         knots.append(arrival + np.append([-1e-3, 1e-3], sweep[1:]))
     merged = np.unique(np.concatenate(knots))
     return merged[(merged >= knots[0][0]) & (merged <= knots[0][-1])]

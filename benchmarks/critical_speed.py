@@ -1,0 +1,58 @@
+"""The time that critical values take, each beside its target."""
+
+import functools
+import timeit
+
+import numpy as np
+from timing import best_time
+
+from bwsnooping import critical_value
+from bwsnooping.critical import GaussianMaximum, tables, values
+from bwsnooping.critical.process import get_process
+
+COMMON = {
+    "default": {},
+    "uniform, one-sided": {"kernel": "uniform", "alternative": "greater"},
+    "bias-corrected, rho 1": {"rho": 1},
+}
+UNCOMMON = {
+    "a user's kernel": {"kernel": lambda u: (1 - np.abs(u) ** 3) ** 3},
+    "rho 0.6": {"rho": 0.6},
+    "uniform, rho 0.6": {"kernel": "uniform", "rho": 0.6},
+    "uniform, rho 0.97": {"kernel": "uniform", "rho": 0.97},
+    "order 8, deriv 3": {"order": 8, "deriv": 3},
+    "near a boundary": {"distance": 2},
+    "near a boundary, uniform, order 4": {"kernel": "uniform", "order": 4, "distance": 2},
+    "near a boundary, order 4, rho 0.6": {"order": 4, "rho": 0.6, "distance": 2},
+}
+
+
+def report(name: str, seconds: float, target: float | None) -> None:
+    verdict = "" if target is None else f"  target {target * 1e3:g} ms: "
+    verdict += "" if target is None else "met" if seconds < target else "MISSED"
+    print(f"{name:48}{seconds * 1e3:10.4f} ms{verdict}")
+
+
+def cold(**options: object) -> None:
+    values._checked_surface.cache_clear()
+    tables.get_surface.cache_clear()
+    critical_value(20, **options)
+
+
+def main() -> None:
+    for name, options in COMMON.items():
+        call = functools.partial(critical_value, 20.0, **options)
+        report(f"table, {name}", min(timeit.repeat(call, number=2000)) / 2000, 50e-6)
+    report("table, first call", best_time(cold), None)
+    for name, options in UNCOMMON.items():
+        report(f"cold, {name}", best_time(functools.partial(cold, **options), 3), 0.3)
+    for size, target, repeats in ((100, 0.04, 5), (2000, None, 1)):
+        for kernel in ("triangular", "uniform"):
+            process = get_process(kernel, 1, True, 0, None, None)
+            correlation = process.correlation(np.linspace(0, np.log(20), size))
+            seconds = best_time(functools.partial(GaussianMaximum, correlation), repeats)
+            report(f"maximum of {size} estimates, {kernel}", seconds, target)
+
+
+if __name__ == "__main__":
+    main()
