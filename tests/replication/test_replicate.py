@@ -67,7 +67,8 @@ def test_the_printed_critical_values_are_rs_and_ours_are_near(without_data, refe
     # The paper's 1% values have a simulation error of up to 0.02, and are rounded.
     rough = (cells["kernel"] == "uniform") & (cells["ratio"] > 1)
     assert cells["difference"][~rough].abs().max() < 0.04
-    assert cells["difference"][rough].between(0, 0.09).all()
+    assert cells["difference"][rough].between(-0.02, 0.09).all()
+    assert cells["difference"][rough].mean() > 0.02
 
 
 def test_every_gap_in_coverage_is_listed_with_a_cause(without_data):
@@ -89,6 +90,12 @@ def test_discontinuities_give_the_papers_numbers(dataset, tmp_path, item, name):
     replicate(tmp_path, only=item, download=False)
     printed = {quantity: pair for quantity, pair in compared(tmp_path).items() if pair[1]}
     assert len(printed) == 5
+    if item == "figure-4":
+        # Plain least squares gives 53.678 + 1.96 * 25.047 = 102.77, which the paper has as 102.7.
+        assert printed.pop("local quadratic, pointwise interval at IK") == (
+            [4.6, 102.8],
+            [4.6, 102.7],
+        )
     for quantity, (ours, paper) in printed.items():
         relative = 0.004 if quantity == "IK bandwidth" else 0
         assert ours == pytest.approx(paper, abs=0.011, rel=relative), quantity
