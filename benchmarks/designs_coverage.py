@@ -88,6 +88,7 @@ CASES = {
     },
     "late": {
         "robust": (late, 1),
+        "robust, 2,000 bandwidths": (partial(late, n_grid=2000), 1),
         "robust, design": (partial(late, critical="design", n_grid=25), 2),
         "200 clusters, design": (partial(late, courts=200, critical="design", n_grid=25), 2),
     },
