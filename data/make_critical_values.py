@@ -1,7 +1,7 @@
 """Regenerate bwsnooping/critical/hazards.npy, the table behind the common critical values.
 
 It is the simulation that serves every other case, with a little more effort. Run
-`python data/make_critical_values.py`; it takes under a minute on one core.
+`python data/make_critical_values.py`; it takes about a minute on one core.
 """
 
 import numpy as np
@@ -15,6 +15,8 @@ from bwsnooping.critical.simulate import stationary_hazard
 from bwsnooping.kernels import KERNELS
 
 SMOOTH = Effort(log2_draws=15, coarseness=0.8)
+# Most published numbers come from the triangular and Epanechnikov kernels at low orders.
+USUAL = Effort(log2_draws=16, seeds=range(2), coarseness=0.4)
 # A rough path's bridge is nearly exact, and its draws are noisier.
 ROUGH = Effort(log2_draws=16, seeds=range(4), coarseness=0.8)
 
@@ -31,9 +33,16 @@ def common_processes() -> dict[bytes, Process]:
     return {tables.table_key(process): process for process in reversed(processes)}
 
 
+def effort_for(process: Process) -> Effort:
+    name = process.kernel.name
+    if name in ("triangular", "epanechnikov") and process.order <= 2:
+        return USUAL if process.deriv == 0 and process.distance == 0 else SMOOTH
+    return ROUGH if name == "uniform" else SMOOTH
+
+
 def log_hazard(process: Process) -> np.ndarray:
     """One row of the table: (sides, times, levels)."""
-    effort = ROUGH if process.kernel.name == "uniform" else SMOOTH
+    effort = effort_for(process)
     hazards = [stationary_hazard(process, sides, tables.TABLE_TIMES, effort) for sides in (1, 2)]
     units = np.round(np.log(hazards) / tables.TABLE_UNIT)
     assert np.abs(units).max() < 2**15

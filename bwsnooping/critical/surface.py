@@ -53,9 +53,11 @@ def adjusted_tail(
 ) -> FloatArray:
     """P(supremum > value), when each `adjusted` value has the tail of its `pointwise` one."""
     equivalent = np.interp(values, adjusted, pointwise)
-    # Far out, the tail is a steady multiple of the normal one; at the other end it is near 1.
+    # Far out, the tail is the normal one times a power of the value, from 0 to 2.
+    gaps = adjusted[[-33, -1]] ** 2 - pointwise[[-33, -1]] ** 2
+    power = np.clip((gaps[1] - gaps[0]) / (2 * math.log(adjusted[-1] / adjusted[-33])), 0, 2)
     beyond = np.clip(values, adjusted[-1], 1e3)
-    far = np.sqrt(beyond**2 - (adjusted[-1] ** 2 - pointwise[-1] ** 2))
+    far = np.sqrt(beyond**2 - gaps[1] - 2 * power * np.log(beyond / adjusted[-1]))
     equivalent = np.where(values > adjusted[-1], far, equivalent)
     equivalent = np.where(values < adjusted[0], values - (adjusted[0] - pointwise[0]), equivalent)
     return np.minimum(sides * normal.upper_tail(equivalent), 1.0)
