@@ -190,7 +190,7 @@ def coverage(
         ) from None
     surface = find_surface(kernel, order, boundary, deriv, rho, distance, alternative)
     pairs = zip(values.flat, ratios.flat, strict=True)
-    tails = np.array([surface.tail(value, each) for value, each in pairs])
+    tails = np.array([surface.tail(np.array(value), each) for value, each in pairs])
     return inputs.plain(1 - tails.reshape(ratios.shape))
 
 
