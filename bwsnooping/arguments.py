@@ -35,9 +35,16 @@ def choice(name: str, value: object, options: Sequence[Choice]) -> Choice:
     raise InputError(f"{name} must be one of {listed}; got {value!r}.{suggestion(value, options)}")
 
 
+def _is_real(value: Any) -> bool:
+    # The abstract class is slow to ask.
+    return type(value) in (float, int) or (
+        isinstance(value, numbers.Real) and not isinstance(value, bool)
+    )
+
+
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an int from `low` to `high`. Whole floats such as 1e4 pass."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_number = _is_real(value)
     if not (is_number and low <= value <= high and value == int(value)):
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {value!r}.")
     return int(value)
@@ -47,7 +54,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     """`value` as a finite float from `low` to `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1.7e308:  # type: ignore[operator]
+    if not _is_real(value) or not abs(value) < 1.7e308:
         raise InputError(f"{name} must be a finite number; got {value!r}.")
     result = float(value)
     if not low <= result <= high:
@@ -117,9 +124,11 @@ def log_grid(low: float, high: float, n_grid: Any) -> FloatArray:
         return np.array([low])
     if count < 2:
         raise InputError("n_grid must be at least 2 to span h_range; or give bandwidths=[h].")
-    grid = np.exp(math.log(low) + np.arange(count) * (math.log(high) - math.log(low)) / (count - 1))
+    step = (math.log(high) - math.log(low)) / (count - 1)
+    grid = np.exp(np.arange(float(count)) * step + math.log(low))
     grid[0], grid[-1] = low, high
-    return grid if (grid[1:] > grid[:-1]).all() else np.unique(grid.clip(low, high))
+    # Steps near the rounding error can repeat a value.
+    return grid if step > 1e-10 and low > 1e-300 else np.unique(grid.clip(low, high))
 
 
 def _given_bandwidths(bandwidths: Any) -> FloatArray:

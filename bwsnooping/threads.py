@@ -3,10 +3,12 @@
 No pool outlives a call, so a forked child inherits nothing that could hang it.
 """
 
+import contextlib
+import contextvars
 import functools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from bwsnooping import arguments, limits
@@ -17,13 +19,14 @@ Result = TypeVar("Result")
 # Starting a thread costs about as much as a pass over this many rows.
 _ROWS_PER_THREAD = 100_000
 _worker = threading.local()
+_blas_limit = threading.Lock()
 
 
 def thread_count(threads: int | None = None) -> int:
     """`threads` if given; else the usable cores, capped by OMP_NUM_THREADS and threadpoolctl."""
     if threads is not None:
         return arguments.integer("threads", threads, 1, limits.MAX_THREADS)
-    caps = [usable_cores(), *(pool.num_threads for pool in _native_pools())]
+    caps = [usable_cores(), *(pool.num_threads for pool in _native_pools().lib_controllers)]
     outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if outermost.isdecimal():
         caps.append(int(outermost))
@@ -43,11 +46,25 @@ def threads_for(n_rows: int, threads: int | None) -> int:
 
 
 @functools.cache
-def _native_pools() -> list[Any]:
+def _native_pools() -> Any:
     # threadpoolctl keeps no limit of its own: it sets each loaded library's, so we read those.
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().lib_controllers)
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep matrix products on their caller's thread, so that they do not compete with ours."""
+    # The limit is the whole process's, so of overlapping calls only the first sets and restores it.
+    if not _blas_limit.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _native_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _blas_limit.release()
 
 
 def checkpoint() -> None:
@@ -77,7 +94,11 @@ def map_threads(
             failures.append(failure)
 
     outer = getattr(_worker, "failures", None)
-    workers = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+    # The context holds numpy's error state.
+    workers = [
+        threading.Thread(target=contextvars.copy_context().run, args=[work])
+        for _ in range(min(threads, len(items)) - 1)
+    ]
     try:
         for worker in workers:
             worker.start()

@@ -67,24 +67,48 @@ static void count_rows(const Buckets *buckets, const double *x, const double *we
     }
 }
 
-/* The payload is `carried`, or the row's number when that is NULL. `next` holds each slot's next
- * free place. Returns 0 if a row would land beyond `size`: x has changed since it was counted. */
+/* The payload is `carried`. When that is NULL it is the row's place, which also goes in `route`.
+ * `next` holds each slot's next free place. Returns 0 if a row would land beyond `size`: x has
+ * changed since it was counted. */
 static int scatter_rows(const Buckets *buckets, const double *x, const double *weights,
                         const int64_t *carried, int64_t start, int64_t stop, int64_t *next,
-                        int64_t size, int64_t *keys, int64_t *payload) {
+                        int64_t size, int64_t *keys, int64_t *payload, uint32_t *route) {
     int32_t slots[SLOT_BLOCK], kept[SLOT_BLOCK];
     const double cutoff = buckets->cutoff;
     for (; start < stop; start += SLOT_BLOCK) {
         int count = stop - start < SLOT_BLOCK ? (int)(stop - start) : SLOT_BLOCK;
         int n_kept = list_kept(buckets, x + start, weights ? weights + start : NULL, count, slots, kept);
+        for (int i = 0; !carried && i < count; i++) route[start + i] = (uint32_t)size;
         for (int k = 0; k < n_kept; k++) {
             int64_t row = start + kept[k], place = next[slots[kept[k]]]++;
             if ((uint64_t)place >= (uint64_t)size) return 0;
             keys[place] = bits_of(fabs(x[row] - cutoff));
-            payload[place] = carried ? carried[row] : row;
+            payload[place] = carried ? carried[row] : (route[row] = (uint32_t)place);
+            /* There are more streams than the processor follows by itself. */
+            BWS_PREFETCH(keys + place, 64);
+            BWS_PREFETCH(payload + place, 64);
         }
     }
     return 1;
+}
+
+/* A further column follows the sort in two steps, each of which stays in cache where one random
+ * look-up would not: into the buckets, then into order. Rows out of reach land on staged[last]. */
+static void stage_column(const int64_t *column, const uint32_t *route, int64_t count,
+                         int64_t *staged, uint64_t last) {
+    for (int64_t i = 0; i < count; i++) {
+        int64_t *place = staged + (route[i] < last ? route[i] : last);
+        *place = column[i];
+        BWS_PREFETCH(place, 64);
+    }
+}
+
+static void order_column(const int64_t *staged, uint64_t last, const uint32_t *order, int64_t count,
+                         int64_t first, int64_t *out) {
+    for (int64_t i = 0; i < count; i++) {
+        out[i] = staged[order[i] < last ? order[i] : last];
+        BWS_PREFETCH(staged + first + i, 1 << 17);
+    }
 }
 
 BWS_VECTORISED(find_extremes, (const int64_t *keys, int64_t count, int64_t *extremes),

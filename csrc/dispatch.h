@@ -15,8 +15,10 @@ static int bws_instructions = BWS_PORTABLE;
 
 #if defined(__GNUC__)
 #define BWS_INLINE static inline __attribute__((always_inline))
+#define BWS_PREFETCH(base, bytes) __builtin_prefetch((const void *)((size_t)(base) + (bytes)))
 #else
 #define BWS_INLINE static __inline
+#define BWS_PREFETCH(base, bytes)
 #endif
 
 /* GCC would unroll a short loop over lanes before it could turn it into one vector operation. */

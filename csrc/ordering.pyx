@@ -1,6 +1,6 @@
 """Scan, filter and sort rows. Each call does one share of the work, so threads can split it."""
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 cdef extern from "dispatch.h":
@@ -20,7 +20,11 @@ cdef extern from "bucket_sort.h" nogil:
                     int64_t stop, int64_t* counts)
     bint scatter_rows(const Buckets*, const double* x, const double* weights,
                       const int64_t* carried, int64_t start, int64_t stop, int64_t* next,
-                      int64_t size, int64_t* keys, int64_t* payload)
+                      int64_t size, int64_t* keys, int64_t* payload, uint32_t* route)
+    void stage_column(const int64_t* column, const uint32_t* route, int64_t count, int64_t* staged,
+                      uint64_t last)
+    void order_column(const int64_t* staged, uint64_t last, const uint32_t* order, int64_t count,
+                      int64_t first, int64_t* out)
     bint sort_buckets(int64_t* keys, int64_t* payload, const int64_t* edges, int64_t n_buckets)
 
 INSTRUCTIONS = ("portable", "avx2", "avx512")[bws_choose_instructions()]
@@ -89,21 +93,28 @@ cdef class Partition:
             count_rows(&self.buckets, &self.x[0], weights, start, stop, &counts[0])
 
     def scatter(self, int64_t start, int64_t stop, int64_t[::1] places not None,
-                const double[::1] carried, double[::1] distance not None,
+                const double[::1] carried, uint32_t[::1] route, double[::1] distance not None,
                 int64_t[::1] payload not None):
-        """Write each row's distance, and its value of `carried` or else its number, to its bucket."""
+        """Write each row's distance to its bucket, with its value of `carried`.
+
+        Without `carried`, the payload is the row's place, and `route` records that too.
+        """
         cdef const double* weights = self.checked_weights(start, stop, places.shape[0])
         cdef const int64_t* words = NULL
+        cdef uint32_t* recorded = NULL if route is None else &route[0]
         cdef bint fitted
-        if payload.shape[0] != distance.shape[0] or (
-            carried is not None and carried.shape[0] != self.x.shape[0]
+        if (
+            (carried is None) == (route is None)
+            or (carried.shape[0] if route is None else route.shape[0]) != self.x.shape[0]
+            or payload.shape[0] != distance.shape[0]
+            or (route is not None and distance.shape[0] >> 32)
         ):
-            raise ValueError("arrays differ in length")
+            raise ValueError("arrays differ in length, or are too long")
         if carried is not None:
             words = <const int64_t*> &carried[0]
         with nogil:
             fitted = scatter_rows(&self.buckets, &self.x[0], weights, words, start, stop, &places[0],
-                                  distance.shape[0], <int64_t*> &distance[0], &payload[0])
+                                  distance.shape[0], <int64_t*> &distance[0], &payload[0], recorded)
         if not fitted:
             raise RuntimeError("x changed while it was being sorted")
 
@@ -120,3 +131,33 @@ def sort_within(double[::1] distance not None, int64_t[::1] payload not None,
         allocated = sort_buckets(<int64_t*> &distance[0], &payload[0], &edges[0], edges.shape[0] - 1)
     if not allocated:
         raise MemoryError
+
+
+def lay_out(int64_t[:, ::1] counts not None, int64_t[::1] edges not None):
+    """Turn each task's bucket counts into its first places, and fill in the buckets' edges.
+
+    Within a bucket, earlier tasks write first, which keeps ties in order for any thread count.
+    """
+    cdef Py_ssize_t task, bucket
+    cdef int64_t total = 0
+    if edges.shape[0] != counts.shape[1] + 1:
+        raise ValueError("edges do not match the counts")
+    for bucket in range(counts.shape[1]):
+        edges[bucket] = total
+        for task in range(counts.shape[0]):
+            counts[task, bucket], total = total, total + counts[task, bucket]
+    edges[counts.shape[1]] = total
+    return total
+
+
+def follow(const int64_t[::1] column not None, const uint32_t[::1] route not None,
+           const uint32_t[::1] order not None, int64_t[::1] staged not None,
+           int64_t[::1] left not None, int64_t[::1] right not None):
+    """Fill the sides with a column's words in sorted order. `staged` is room for one row more."""
+    cdef Py_ssize_t size = order.shape[0], n_left = left.shape[0]
+    if column.shape[0] != route.shape[0] or not size == n_left + right.shape[0] == staged.shape[0] - 1:
+        raise ValueError("arrays differ in length")
+    with nogil:
+        stage_column(&column[0], &route[0], column.shape[0], &staged[0], size)
+        order_column(&staged[0], size, &order[0], n_left, 0, &left[0])
+        order_column(&staged[0], size, &order[n_left], size - n_left, n_left, &right[0])

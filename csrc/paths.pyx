@@ -1,7 +1,7 @@
 """Local polynomial estimates and variances over a bandwidth grid, on one side of a cutoff."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isnan, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, nextafter, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
@@ -13,6 +13,7 @@ import numpy as np
 bws_choose_instructions()
 
 include "polynomials.pxi"
+include "window_edges.pxi"
 include "neighbors.pxi"
 include "running_sums.pxi"
 include "window_fits.pxi"

@@ -14,6 +14,13 @@ cdef inline double dot(const double* a, const double* b, int degree) noexcept no
     return total
 
 
+cdef inline double power(double base, int exponent) noexcept nogil:
+    cdef double product = 1
+    for _ in range(exponent):
+        product *= base
+    return product
+
+
 cdef inline double absolute_sum(const double* a, int degree) noexcept nogil:
     cdef double total = 0
     cdef int j

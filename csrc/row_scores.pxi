@@ -25,7 +25,9 @@ cdef void fill_scores(WindowFits fits, Rows rows, Py_ssize_t g, int estimator,
         for a in range(rows.n_columns):
             add_rescaled(&rows.residuals[a, start], count, 0, combination[a], out)
         for row in range(max(start, rows.settled_rows(end)), start + count):
-            out[row - start] = rows.edge_residual(row, end, combination)
+            out[row - start] = 0
+            for a in range(rows.n_columns):
+                out[row - start] += combination[a] * rows.edge_residual(row, end, a)
     else:
         for a in range(rows.n_columns):
             add_rescaled(&rows.columns[a, start], count, rows.center[a], combination[a], out)

@@ -63,18 +63,10 @@ cdef class Rows:
             return end
         return end - self.neighbors
 
-    cdef double edge_residual(self, Py_ssize_t row, Py_ssize_t end,
-                              const double* combination) noexcept nogil:
-        """The combined neighbour residual of a row near the edge of a window of `end` rows."""
-        cdef TieGroup group
-        cdef double total = 0
-        cdef int a
-        for a in range(self.n_columns):
-            group = no_group(self.exact_ties)
-            total += combination[a] * neighbor_residual(
-                &self.distance[0], &self.columns[a, 0], end, row, self.neighbors, &group
-            )
-        return total
+    cdef double edge_residual(self, Py_ssize_t row, Py_ssize_t end, int column) noexcept nogil:
+        """The neighbour residual of a row near the edge of a window of `end` rows."""
+        cdef TieGroup group = no_group(self.exact_ties)
+        return neighbor_residual(&self.distance[0], &self.columns[column, 0], end, row, self.neighbors, &group)
 
 
 @cython.final

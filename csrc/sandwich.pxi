@@ -1,28 +1,41 @@
 # Sandwich variances at every bandwidth, from a second pass of running sums.
 
+cdef enum:
+    MAX_REQUESTS = 4
+
+
 cdef struct Variance:
     double value
     double magnitude    # bounds the terms that were added, and so the rounding error
 
 
-def sandwich(WindowFits fits not None, const int64_t[::1] estimators not None,
-             const double[:, :, ::1] combinations not None, double[:, :, ::1] out not None):
-    """The sum of squared scores, and its magnitude, for each estimator and its combination of columns.
+def sandwich(WindowFits fits not None, requested, const double[:, :, ::1] combinations not None,
+             double worst_cancellation):
+    """The sum of squared scores for each requested estimator and its combination of columns.
 
-    `combinations` is by estimator, bandwidth and column; `out` is (2, estimators, bandwidths).
+    `combinations` is by estimator, bandwidth and column. Where the terms cancel by more than
+    `worst_cancellation`, the fits are marked as not accurate.
     """
-    cdef Py_ssize_t n = estimators.shape[0], g, q, end, settled = 0
+    cdef Py_ssize_t n = len(requested), g, q, end, row, settled = 0
     cdef Rows rows = fits.rows
-    cdef Variance variance
+    cdef int estimators[MAX_REQUESTS]
+    cdef Variance variances[MAX_REQUESTS]
+    cdef double score
+    cdef int a
+    if not n == combinations.shape[0] <= MAX_REQUESTS:
+        raise ValueError("combinations do not match the request")
     for q in range(n):
+        estimators[q] = requested[q]
         fits.check_request(estimators[q], combinations.shape[1], combinations.shape[2])
-    if (combinations.shape[0], out.shape[0], out.shape[1], out.shape[2]) != (n, 2, n, fits.n_bandwidths):
-        raise ValueError("out does not match the request")
+    result = np.empty((n, fits.n_bandwidths))
+    cdef double[:, ::1] out = result
     cdef int squared = 2 * (fits.top_order + fits.kernel_degree)
     cdef int linear = squared + fits.top_order if rows.residuals_are_fitted() else -1
     cdef int plain = linear + fits.top_order if rows.residuals_are_fitted() else -1
     cdef RunningSums near = RunningSums(rows, True, plain, linear, squared)
     cdef RunningSums pilot = near if fits.one_radius else RunningSums(rows, True, plain, linear, squared)
+    # Its buffers are idle between two blocks.
+    cdef double* residuals = near.variable(1)
     with nogil:
         for g in range(fits.n_bandwidths):
             end = fits.reach(g, fits.n_windows - 1)
@@ -31,9 +44,20 @@ def sandwich(WindowFits fits not None, const int64_t[::1] estimators not None,
             if not fits.one_radius:
                 pilot.advance(min(fits.ends[1, g], settled), fits.widths[g, 1])
             for q in range(n):
-                variance = settled_variance(fits, g, estimators[q], &combinations[q, g, 0], near, pilot)
-                variance.value += edge_variance(fits, g, estimators[q], &combinations[q, g, 0], settled, end)
-                out[0, q, g], out[1, q, g] = variance.value, variance.magnitude
+                variances[q] = settled_variance(fits, g, estimators[q], &combinations[q, g, 0], near, pilot)
+            # The last few rows have neighbours that depend on where the window ends.
+            for row in range(settled, end):
+                for a in range(rows.n_columns):
+                    residuals[a] = rows.edge_residual(row, end, a)
+                for q in range(n):
+                    score = dot(&combinations[q, g, 0], residuals, rows.n_columns - 1)
+                    score *= estimator_weight(fits, g, estimators[q], row)
+                    variances[q].value += score * score
+            for q in range(n):
+                out[q, g] = variances[q].value
+                if not (variances[q].magnitude <= worst_cancellation * out[q, g] and isfinite(out[q, g])):
+                    fits.accurate_view[g] = False
+    return result
 
 
 cdef Variance settled_variance(WindowFits fits, Py_ssize_t g, int estimator, const double* combination,
@@ -90,20 +114,11 @@ cdef void add_products(Variance* variance, RunningSums sums, const double* first
     variance.magnitude += absolute_sum(first, degree) * size * absolute_sum(second, degree) * size
 
 
-cdef double edge_variance(WindowFits fits, Py_ssize_t g, int estimator, const double* combination,
-                          Py_ssize_t settled, Py_ssize_t end) noexcept nogil:
-    """The part from the last few rows, whose neighbours depend on where the window ends."""
-    cdef double total = 0, score, offset
-    cdef Py_ssize_t row
+cdef double estimator_weight(WindowFits fits, Py_ssize_t g, int estimator, Py_ssize_t row) noexcept nogil:
+    cdef double weight = 0, offset = 2 * (fits.rows.distance[row] - fits.rows.distance[0])
     cdef int w
-    for row in range(settled, fits.reach(g, estimator)):
-        score, offset = 0, 2 * (fits.rows.distance[row] - fits.rows.distance[0])
-        for w in range(estimator + 1):
-            if row < fits.ends[w, g]:
-                score += derivative_at(&fits.weights[g, w, 0], fits.order + w + fits.kernel_degree, 0,
-                                       offset / fits.widths[g, w] - 1)
-        score *= fits.rows.edge_residual(row, end, combination)
-        if fits.rows.weighted:
-            score *= fits.rows.weights[row]
-        total += score * score
-    return total
+    for w in range(estimator + 1):
+        if row < fits.ends[w, g]:
+            weight += derivative_at(&fits.weights[g, w, 0], fits.order + w + fits.kernel_degree, 0,
+                                    offset / fits.widths[g, w] - 1)
+    return weight * fits.rows.weights[row] if fits.rows.weighted else weight

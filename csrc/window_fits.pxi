@@ -41,7 +41,7 @@ cdef class WindowFits:
     """The fits on one side. Arrays have the bandwidth first, then the window."""
 
     cdef Rows rows
-    cdef const double[::1] kernel
+    cdef double kernel[MAX_KERNEL_TERMS]
     cdef const double[:, ::1] radii
     cdef const int64_t[:, ::1] ends
     cdef Py_ssize_t n_bandwidths
@@ -52,32 +52,37 @@ cdef class WindowFits:
     cdef double[:, :, ::1] leverages
     cdef double[:, :, :, ::1] fitted
     cdef double[:, ::1] projections
-    cdef readonly double[:, :, ::1] values
-    cdef readonly double[:, :, ::1] cross
-    cdef readonly double[:, ::1] spread
-    cdef readonly double[::1] bias
-    cdef readonly double[::1] condition
+    cdef double[:, :, ::1] value_view
+    cdef double[:, :, ::1] cross_view
+    cdef double[:, ::1] spread_view
+    cdef double[::1] bias_view
+    cdef unsigned char[::1] accurate_view
+    cdef double worst_condition
+    cdef readonly object values, cross, spread, bias, accurate
 
-    def __cinit__(self, Rows rows not None, const double[::1] kernel not None, int order, int deriv,
+    def __cinit__(self, Rows rows not None, kernel, int order, int deriv,
                   const double[:, ::1] radii not None, const int64_t[:, ::1] ends not None,
-                  int leverage_power, bint with_cross):
+                  int leverage_power, bint with_cross, double worst_condition):
         cdef Py_ssize_t n = radii.shape[1], m = rows.n_columns
-        self.rows, self.kernel, self.radii, self.ends = rows, kernel, radii, ends
+        self.rows, self.radii, self.ends, self.worst_condition = rows, radii, ends, worst_condition
         self.order, self.deriv, self.leverage_power = order, deriv, leverage_power
         self.n_windows, self.n_bandwidths = radii.shape[0], n
-        self.kernel_degree, self.top_order = kernel.shape[0] - 1, order + self.n_windows - 1
+        self.kernel_degree, self.top_order = len(kernel) - 1, order + self.n_windows - 1
         self.check_sizes()
-        cdef int terms = self.top_order + 1, k = self.kernel_degree
+        cdef int terms = self.top_order + 1, k = self.kernel_degree, j
+        for j in range(k + 1):
+            self.kernel[j] = kernel[j]
         self.widths = np.empty((n, 2))
         self.weights = np.zeros((n, 2, terms + k))
         self.fitted = np.zeros((n, 2, m, terms))
-        self.values = np.zeros((n, 2, m))
         self.projections = np.empty((m, terms))
-        self.bias, self.condition = np.empty(n), np.empty(n)
+        self.values, self.bias, self.accurate = np.zeros((n, 2, m)), np.empty(n), np.empty(n, np.bool_)
+        self.value_view, self.bias_view, self.accurate_view = self.values, self.bias, self.accurate
         if leverage_power:
             self.leverages = np.empty((n, 2, 2 * terms + k))
-        self.cross = np.empty((n, m, m)) if with_cross else None
-        self.spread = np.empty((n, m)) if with_cross else None
+        if with_cross:
+            self.cross, self.spread = np.empty((n, m, m)), np.empty((n, m))
+            self.cross_view, self.spread_view = self.cross, self.spread
 
         cdef int plain = max(2 * self.top_order, 2 * order + 1) + k
         cdef RunningSums near = RunningSums(rows, False, plain, terms - 1 + k, k if with_cross else -1)
@@ -93,7 +98,7 @@ cdef class WindowFits:
             1 <= self.radii.shape[0] == self.ends.shape[0] <= 2
             and 1 <= self.ends.shape[1] == self.n_bandwidths
             and 0 <= self.deriv <= self.order < MAX_TERMS - 1
-            and 1 <= self.kernel.shape[0] <= MAX_KERNEL_TERMS
+            and 0 <= self.kernel_degree < MAX_KERNEL_TERMS
         ):
             raise ValueError("windows, order or kernel are out of range")
         self.one_radius = True
@@ -127,9 +132,10 @@ cdef class WindowFits:
         for g in range(self.n_bandwidths):
             basis.order = self.top_order if self.one_radius else self.order
             near.advance(self.ends[0, g], self.widths[g, 0])
-            self.condition[g] = self.project(&basis, near, self.radii[0, g])
+            condition = self.project(&basis, near, self.radii[0, g])
+            self.accurate_view[g] = condition < self.worst_condition
             bias = self.load_derivative(&basis, 2 / self.widths[g, 0], loadings)
-            self.bias[g] = bias * (self.widths[g, 0] / 2) ** top
+            self.bias_view[g] = bias * power(self.widths[g, 0] / 2, top)
             self.store(g, 0, &basis, loadings)
             if with_cross:
                 self.store_cross(g, &basis, near)
@@ -138,8 +144,9 @@ cdef class WindowFits:
             if not self.one_radius:
                 basis.order = top
                 pilot.advance(self.ends[1, g], self.widths[g, 1])
-                self.condition[g] += self.project(&basis, pilot, self.radii[1, g])
-                bias *= (self.widths[g, 0] / self.widths[g, 1]) ** top
+                condition += self.project(&basis, pilot, self.radii[1, g])
+                self.accurate_view[g] = condition < self.worst_condition
+                bias *= power(self.widths[g, 0] / self.widths[g, 1], top)
             clear(loadings, top)
             loadings[top] = -bias * basis.polynomials[top][top]
             self.store(g, 1, &basis, loadings)
@@ -160,11 +167,10 @@ cdef class WindowFits:
 
     cdef double load_derivative(self, Basis* basis, double scale, double* loadings) noexcept nogil:
         """Each basis polynomial's derivative at the cutoff. Returns the bias for v^(order + 1)."""
-        cdef double cutoff = -self.rows.distance[0] * scale - 1, chain = 1, bias = 0
+        cdef double cutoff = -self.rows.distance[0] * scale - 1, chain = power(scale, self.deriv)
+        cdef double bias = 0
         cdef double next_power[MAX_TERMS]
         cdef int j, top = self.order + 1
-        for j in range(self.deriv):
-            chain *= scale
         for j in range(top):
             loadings[j] = chain * derivative_at(basis.polynomials[j], j, self.deriv, cutoff)
             bias += loadings[j] * dot(basis.polynomials[j], basis.moments + top, j)
@@ -181,7 +187,7 @@ cdef class WindowFits:
             add_multiple(total, loadings[j], basis.polynomials[j], j)
         multiply(basis.kernel, self.kernel_degree, total, order, &self.weights[g, w, 0])
         for a in range(self.rows.n_columns):
-            self.values[g, w, a] = dot(loadings, &self.projections[a, 0], order)
+            self.value_view[g, w, a] = dot(loadings, &self.projections[a, 0], order)
             for j in range(order + 1):
                 add_multiple(&self.fitted[g, w, a, 0], self.projections[a, j], basis.polynomials[j], j)
         if self.leverage_power:
@@ -198,10 +204,10 @@ cdef class WindowFits:
         for b in range(self.rows.n_columns):
             for a in range(b + 1):
                 raw = dot(basis.kernel, sums.series(a + 1, b + 1), self.kernel_degree)
-                self.cross[g, a, b] = raw - dot(&self.projections[a, 0], &self.projections[b, 0], self.order)
-                self.cross[g, b, a] = self.cross[g, a, b]
+                self.cross_view[g, a, b] = raw - dot(&self.projections[a, 0], &self.projections[b, 0], self.order)
+                self.cross_view[g, b, a] = self.cross_view[g, a, b]
                 if a == b:
-                    self.spread[g, a] = raw
+                    self.spread_view[g, a] = raw
 
     cdef inline void combine_fits(self, Py_ssize_t g, int w, const double* combination,
                                   double* out) noexcept nogil:

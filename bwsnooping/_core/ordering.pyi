@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from bwsnooping._typing import FloatArray, IntArray
 
 INSTRUCTIONS: str
@@ -22,8 +25,18 @@ class Partition:
         stop: int,
         places: IntArray,
         carried: FloatArray | None,
+        route: NDArray[np.uint32] | None,
         distance: FloatArray,
         payload: IntArray,
     ) -> None: ...
 
 def sort_within(distance: FloatArray, payload: IntArray, edges: IntArray) -> None: ...
+def lay_out(counts: IntArray, edges: IntArray) -> int: ...
+def follow(
+    column: IntArray,
+    route: NDArray[np.uint32],
+    order: NDArray[np.uint32],
+    staged: IntArray,
+    left: IntArray,
+    right: IntArray,
+) -> None: ...

@@ -1,6 +1,6 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from bwsnooping._typing import FloatArray, IntArray
+from bwsnooping._typing import BoolArray, FloatArray, IntArray
 
 MOST_KERNEL_TERMS: int
 
@@ -18,29 +18,32 @@ class Rows:
     ) -> None: ...
 
 class WindowFits:
-    values: memoryview
-    cross: memoryview
-    spread: memoryview
-    bias: memoryview
-    condition: memoryview
+    values: FloatArray
+    cross: FloatArray
+    spread: FloatArray
+    bias: FloatArray
+    accurate: BoolArray
     def __init__(
         self,
         rows: Rows,
-        kernel: FloatArray,
+        kernel: Sequence[float],
         order: int,
         deriv: int,
         radii: FloatArray,
         ends: IntArray,
         leverage_power: int,
         with_cross: bool,
+        worst_condition: float,
     ) -> None: ...
 
+def window_ends(distance: FloatArray, radii: FloatArray, closed: bool) -> IntArray: ...
+def enough_rows(distance: FloatArray, ends: IntArray, order: int, spare: int) -> BoolArray: ...
 def neighbor_residuals(
     x: FloatArray, y: FloatArray, neighbors: int, exact_ties: bool, start: int, out: FloatArray
 ) -> None: ...
 def sandwich(
-    fits: WindowFits, estimators: IntArray, combinations: FloatArray, out: FloatArray
-) -> None: ...
+    fits: WindowFits, estimators: Sequence[int], combinations: FloatArray, worst_cancellation: float
+) -> FloatArray: ...
 def scores(
     fits: WindowFits,
     rows: Rows,

@@ -13,7 +13,7 @@ from bwsnooping.band import Band
 from bwsnooping.columns import Sample, collect, split_columns
 from bwsnooping.designs.assemble import Calibration, asymptotic_calibration, design_calibration
 from bwsnooping.designs.rd_bias import with_rule_of_thumb
-from bwsnooping.designs.rd_diagnostics import diagnose
+from bwsnooping.designs.rd_diagnostics import Finding, diagnose
 from bwsnooping.designs.rd_estimator import RdEstimator
 from bwsnooping.designs.rd_options import RdOptions, checked_options, describe, settings
 from bwsnooping.designs.rd_range import IkReference, default_ranges
@@ -246,6 +246,7 @@ class _Fitted:
     estimator: RdEstimator
     fit: JumpFit
     path: JumpPath
+    findings: list[Finding]
 
 
 def _bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[Band]:
@@ -266,7 +267,10 @@ def _bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[Band
             bound = with_rule_of_thumb(bound, sample, outcomes[place])
         estimator = RdEstimator(sides, spec, bound, options.threads, sample.rows_key)
         fit = estimator.fit(grids[place][0], threads)
-        return _Fitted(estimator, fit, fit.path())
+        path, asymptotic = fit.path(), options.critical == "asymptotic"
+        return _Fitted(
+            estimator, fit, path, [*diagnose(sample, outcomes[place], fit, path, asymptotic)]
+        )
 
     if len(outcomes) == 1:
         columns = [sample[outcomes[0]], *others]
@@ -289,15 +293,13 @@ def _band(
     sample: Sample, outcome: str, options: RdOptions, fitted: _Fitted, source: str, several: bool
 ) -> Band:
     estimator, grid = fitted.estimator, fitted.fit.bandwidths
-    asymptotic = options.critical == "asymptotic"
-    findings = list(diagnose(sample, outcome, fitted.fit, fitted.path, asymptotic))
-    notes = list(sample.notes)
+    findings, notes = list(fitted.findings), list(sample.notes)
     if options.smoothness is not None and not options.smoothness.bounds:
         rule = f"The smoothness bound {estimator.smoothness} is a rule of thumb"
         findings.append((f"{rule}, from a global quartic on each side.", SmoothnessWarning))
     elif options.smoothness is not None:
         notes.append(f"The second derivative is taken to be at most {estimator.smoothness}.")
-    if asymptotic and sample.cluster is not None and len(grid) > 1:
+    if options.critical == "asymptotic" and sample.cluster is not None and len(grid) > 1:
         notes.append(
             "The asymptotic critical value assumes independent rows. With clusters, "
             'critical="design" (--critical design) is the safer choice.'

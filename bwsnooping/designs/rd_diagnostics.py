@@ -27,13 +27,14 @@ def diagnose(
 ) -> Iterator[Finding]:
     """The warnings for this fit. Raises when no choice of bandwidth could mend it."""
     fitted = np.isfinite(path.further["first_stage"] if fit.spec.fuzzy else path.estimate)
-    if not fitted.all():
+    n_fitted = np.count_nonzero(fitted)
+    if n_fitted < len(fitted):
         yield _sparse(sample, fit, fitted), errors.SparseWindowWarning
-    if not fitted.any():
+    if not n_fitted:
         return
     if fit.spec.fuzzy:
         yield from _first_stage(sample, fit, path)
-    if not path.se.all():
+    if np.count_nonzero(path.se) < len(fitted):
         yield (
             f"The standard error is zero {_where(fit.bandwidths, path.se == 0)}: "
             f"{sample.labels[outcome]} does not vary about its fit there, so the intervals have no "

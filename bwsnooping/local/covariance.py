@@ -1,5 +1,6 @@
 """The covariance between estimates on the same rows, from their scores, a block at a time."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,10 +10,10 @@ import numpy as np
 from bwsnooping._core import paths
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.local.jump import Batch, JumpFit
-from bwsnooping.threads import checkpoint, map_threads
+from bwsnooping.threads import checkpoint, map_threads, serial_blas
 
-_ROWS_PER_BLOCK = 1024
-_BLOCKS_PER_TASK = 32
+_ROWS_PER_BLOCK = 2048
+_BLOCKS_PER_TASK = 8
 _TOTALS_PER_PASS = 8_000_000
 
 
@@ -58,7 +59,10 @@ def score_products(
 ) -> FloatArray:
     """Summed products of scores, or of their cluster totals, between all sources' estimates."""
     scores = _Scores(sources)
-    return _row_products(scores, threads) if cluster is None else _cluster_products(scores, cluster)
+    if cluster is not None:
+        return _cluster_products(scores, cluster)
+    with serial_blas() if threads > 1 else contextlib.nullcontext():
+        return _row_products(scores, threads)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from bwsnooping.threads import map_threads
 KnownSd: TypeAlias = tuple[FloatArray, FloatArray] | None
 # Bandwidths times squared columns in one pass, which caps the memory for covariates' products.
 _PRODUCTS_PER_PASS = 4_000_000
+_UNADJUSTED = np.eye(1)[None], np.eye(2)[None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +60,14 @@ class Batch:
             (0, 1),
             whole.threads,
         )
-        self.accurate = self.fits[0].accurate & self.fits[1].accurate
+        # Both sides' flags fall as the steps below find lost digits.
+        self.accurate = self.fits[0].accurate
         self.dropped: BoolArray | bool = False
         self._estimators = [spec.reported] + [0] * spec.reported + [spec.reported] * spec.fuzzy
         self.estimates, self._combinations = self._estimate(whole.sides, method is RunningFits)
         left, right = map_threads(self._variances, (0, 1), whole.threads)
         self.errors = np.sqrt(left + right)
-        self.accurate &= self.fits[0].accurate & self.fits[1].accurate
+        self.accurate &= self.fits[1].accurate
 
     def _estimate(self, sides: Sides, from_sums: bool) -> tuple[list[FloatArray], FloatArray]:
         spec, (left, right) = self._spec, self.fits
@@ -77,7 +79,7 @@ class Batch:
             adjusted = self._adjust(from_sums)
             jumps = jumps @ adjusted.transpose(0, 2, 1)
         else:
-            adjusted = np.eye(spec.n_outcomes)[None]
+            adjusted = _UNADJUSTED[spec.fuzzy]
         combinations = np.empty((len(self._estimators), len(jumps), adjusted.shape[2]))
         conventional, correction = jumps[:, 0, 0], jumps[:, 1, 0]
         first_stage = []
@@ -90,11 +92,8 @@ class Batch:
             gradient = (adjusted[:, 0] - conventional[:, None] * adjusted[:, 1]) / uptake[:, None]
             combinations[:-1], combinations[-1] = np.nan_to_num(gradient), adjusted[:, 1]
             first_stage = [jumps[:, 0, 1] + jumps[:, 1, 1]]
-        return [
-            conventional + correction,
-            *[conventional] * spec.reported,
-            *first_stage,
-        ], combinations
+        estimates = [conventional + correction, *[conventional] * spec.reported, *first_stage]
+        return estimates, combinations
 
     def _adjust(self, from_sums: bool) -> FloatArray:
         (left_cross, left_spread), (cross, spread) = (fits.products() for fits in self.fits)
@@ -111,9 +110,8 @@ class Batch:
         return adjustment.combinations
 
     def _variances(self, side: int) -> FloatArray:
-        # Error states are per thread.
-        with np.errstate(all="ignore"):
-            variances = self.fits[side].variances(self._estimators, self._combinations)
+        variances = self.fits[side].variances(self._estimators, self._combinations)
+        if self._spec.vce in ("hc1", "cr1"):
             for row, estimator in zip(variances, self._estimators, strict=True):
                 row *= small_sample_factor(self.windows[side], estimator, self._spec)
         return variances
@@ -162,18 +160,21 @@ class JumpFit:
                     yield batch
                     pending = pending[~batch.accurate]
 
-    def path(self, batches: list[Batch] | None = None) -> JumpPath:
+    def path(self) -> JumpPath:
         """Estimates and standard errors."""
         spec, n = self.spec, len(self.bandwidths)
         names = ["conventional_estimate", "conventional_se"] * spec.reported
         names += ["first_stage", "first_stage_se"] * spec.fuzzy
-        found = np.full((3 + len(names), n), np.nan)
+        found = np.empty((3 + len(names), n))
+        found.fill(np.nan)
         dropped = np.zeros((n, len(self.sides[0].columns) - spec.n_outcomes), dtype=np.bool_)
-        for batch in self.batches() if batches is None else batches:
-            rows = np.empty((len(found), len(batch.places)))
+        for batch in self.batches():
+            whole = np.count_nonzero(batch.accurate) == n
+            rows = found if whole else np.empty((len(found), len(batch.places)))
             rows[0:-1:2], rows[1:-1:2] = batch.estimates, batch.errors
-            rows[-1] = np.abs(batch.fits[0].bias) + np.abs(batch.fits[1].bias)
-            found[:, batch.places] = np.where(batch.accurate, rows, np.nan)
+            rows[-1] = abs(batch.fits[0].bias) + abs(batch.fits[1].bias)
+            if not whole:
+                found[:, batch.places] = np.where(batch.accurate, rows, np.nan)
             if dropped.size:
                 dropped[batch.places] = batch.dropped & batch.accurate[:, None]
         if spec.fuzzy:
@@ -184,7 +185,7 @@ class JumpFit:
             se=found[1],
             n_left=self.windows[0].ends[0],
             n_right=self.windows[1].ends[0],
-            further=dict(zip(names, found[2:-1], strict=True)),
+            further={name: found[place] for place, name in enumerate(names, 2)},
             curvature=found[-1],
             dropped=dropped,
         )

@@ -36,19 +36,20 @@ class RunningFits:
         has_covariates = len(side.columns) > spec.n_outcomes
         self._fits = paths.WindowFits(
             self._rows,
-            np.array(spec.kernel.coefficients, dtype=np.float64),
+            spec.kernel.coefficients or (),
             spec.order,
             spec.deriv,
             windows.radii,
             windows.ends,
             spec.leverage_power,
             has_covariates,
+            _WORST_CONDITION,
         )
-        self.values: FloatArray = np.asarray(self._fits.values)
+        self.values: FloatArray = self._fits.values
         """By bandwidth, then the conventional estimate and its correction, then centred column."""
-        self.bias: FloatArray = np.asarray(self._fits.bias)
+        self.bias: FloatArray = self._fits.bias
         """The conventional estimate of distance^(order + 1), whose true value is zero."""
-        self.accurate: BoolArray = np.asarray(self._fits.condition) < _WORST_CONDITION
+        self.accurate: BoolArray = self._fits.accurate
 
     def _compiled_rows(self, residuals: FloatArray | None) -> paths.Rows:
         side = self._side
@@ -65,19 +66,16 @@ class RunningFits:
 
     def products(self) -> tuple[FloatArray, FloatArray]:
         """Weighted products of the columns' residuals, and squares of the centred columns."""
-        return np.asarray(self._fits.cross), np.asarray(self._fits.spread)
+        return self._fits.cross, self._fits.spread
 
     def variances(self, estimators: Sequence[int], combinations: FloatArray) -> FloatArray:
         """A row for each estimator and its combinations. Updates `accurate`."""
-        out = np.empty((2, *combinations.shape[:2]))
-        paths.sandwich(self._fits, np.array(estimators, dtype=np.int64), combinations, out)
-        variances, magnitudes = out[0], out[1]
-        self.accurate &= (magnitudes <= _WORST_CANCELLATION * variances).all(axis=0)
+        variances = paths.sandwich(self._fits, estimators, combinations, _WORST_CANCELLATION)
         cluster, n_clusters = self._side.cluster, self._windows.n_clusters
         if self._spec.leverage_power or cluster is not None:
             for estimator, weights, row in zip(estimators, combinations, variances, strict=True):
                 paths.row_variances(self._fits, estimator, weights, cluster, n_clusters, row)
-        self.accurate &= np.isfinite(variances).all(axis=0)
+            self.accurate &= np.isfinite(variances).all(axis=0)
         return variances
 
     def scores(self, estimator: int, combination: FloatArray, start: int, out: FloatArray) -> None:

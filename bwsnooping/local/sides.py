@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bwsnooping._core import ordering
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.threads import map_threads
 
 # A bucket should fit in the second-level cache, and the scatter should feed few streams.
-_ROWS_PER_BUCKET = 12_000
+_ROWS_PER_BUCKET = 30_000
 _BUCKETS_PER_SIDE = (4, 1024)
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
@@ -30,8 +31,8 @@ class Side:
 
     def center(self) -> FloatArray:
         """A value of each column near the cutoff. Fits subtract it, so that sums stay small."""
-        nearest = np.sort(self.columns[:, :3])
-        return nearest[:, (nearest.shape[1] - 1) // 2].copy()
+        nearest = self.columns[:, :3].tolist()
+        return np.array([sorted(values)[(len(values) - 1) // 2] for values in nearest])
 
 
 Sides: TypeAlias = tuple[Side, Side]
@@ -50,7 +51,9 @@ def arrange(
     if len(columns) > 1 or weights is not None or cluster is not None:
         return SortedRows(x, cutoff, reach, weights, cluster, threads).sides(columns, threads)
     # A lone outcome travels with the sort, which saves looking each row up afterwards.
-    distance, payload, n_left = _sort(x, cutoff, reach, None, columns[0], threads)
+    distance, payload, n_left = _sort(
+        x, cutoff, reach, None, _contiguous(columns[0]), None, threads
+    )
     outcome = payload.view(np.float64)[None]
     return (
         Side(distance[:n_left], outcome[:, :n_left]),
@@ -70,29 +73,41 @@ class SortedRows:
         cluster: IntArray | None = None,
         threads: int = 1,
     ) -> None:
-        distance, rows, n_left = _sort(x, cutoff, reach, weights, None, threads)
+        self._route = np.empty(len(x), dtype=np.uint32)
+        distance, order, n_left = _sort(x, cutoff, reach, weights, None, self._route, threads)
         self._distance = distance[:n_left], distance[n_left:]
-        self._rows = rows[:n_left], rows[n_left:]
+        self._order = order.astype(np.uint32)
         self._weights: Sequence[FloatArray | None] = (None, None)
+        self._cluster: Sequence[IntArray | None] = (None, None)
         if weights is not None:
+            left, right = self._sorted([_contiguous(weights)], 1)
             # Only their ratios matter, and at most 1 their squares cannot overflow.
-            scaled = weights.take(rows)
-            scaled /= scaled.max(initial=1e-300)
-            self._weights = scaled[:n_left], scaled[n_left:]
-        self._cluster = [None if cluster is None else _recode(cluster[side]) for side in self._rows]
+            largest = max(left.max(initial=1e-300), right.max(initial=1e-300))
+            self._weights = left[0] / largest, right[0] / largest
+        if cluster is not None:
+            codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], 1)
+            self._cluster = map_threads(lambda side: _recode(side[0]), codes, threads)
 
     def sides(self, columns: Sequence[FloatArray], threads: int = 1) -> Sides:
         """The sides that hold these columns."""
-        gathered = [np.empty((len(columns), len(rows))) for rows in self._rows]
-        tasks = [
-            (column, rows[start : start + _ROWS_PER_TASK], out[start : start + _ROWS_PER_TASK])
-            for rows, matrix in zip(self._rows, gathered, strict=True)
-            for column, out in zip(columns, matrix, strict=True)
-            for start in range(0, len(rows), _ROWS_PER_TASK)
-        ]
-        map_threads(lambda task: task[0].take(task[1], out=task[2], mode="clip"), tasks, threads)
-        left, right = map(Side, self._distance, gathered, self._weights, self._cluster)
+        matrices = self._sorted([_contiguous(column) for column in columns], threads)
+        left, right = map(Side, self._distance, matrices, self._weights, self._cluster)
         return left, right
+
+    def _sorted(self, columns: Sequence[NDArray[Any]], threads: int) -> list[NDArray[Any]]:
+        """Each side's matrix of these 64-bit columns."""
+        size, n_left = len(self._order), len(self._distance[0])
+        # One allocation, so that it is more often large enough for huge pages.
+        both = np.empty(len(columns) * size, dtype=np.int64)
+        left = both[: len(columns) * n_left].reshape(len(columns), n_left)
+        right = both[len(columns) * n_left :].reshape(len(columns), size - n_left)
+
+        def follow(place: int) -> None:
+            words, staged = columns[place].view(np.int64), np.empty(size + 1, dtype=np.int64)
+            ordering.follow(words, self._route, self._order, staged, left[place], right[place])
+
+        map_threads(follow, range(len(columns)), threads)
+        return [side.view(columns[0].dtype if columns else np.float64) for side in (left, right)]
 
 
 def _recode(cluster: IntArray) -> IntArray:
@@ -107,6 +122,7 @@ def _sort(
     reach: float | tuple[float, float],
     weights: FloatArray | None,
     carried: FloatArray | None,
+    route: NDArray[np.uint32] | None,
     threads: int,
 ) -> tuple[FloatArray, IntArray, int]:
     """Sorted distances with the left side first, their payload, and the left side's size."""
@@ -122,15 +138,13 @@ def _sort(
 
     counts = np.zeros((n_tasks, 2 * per_side), dtype=np.int64)
     map_threads(lambda task: partition.count(*share(task), counts[task]), tasks, threads)
-    # Within a bucket, earlier tasks write first, which keeps ties in order for any thread count.
-    starts = np.zeros(counts.size + 1, dtype=np.int64)
-    counts.T.cumsum(out=starts[1:])
-    edges = starts[::n_tasks].copy()
-    places = starts[:-1].reshape(-1, n_tasks).T.copy()
-    distance, payload = np.empty(edges[-1]), np.empty(edges[-1], dtype=np.int64)
-    words = None if carried is None else _contiguous(carried)
+    edges = np.empty(2 * per_side + 1, dtype=np.int64)
+    size = ordering.lay_out(counts, edges)
+    distance, payload = np.empty(size), np.empty(size, dtype=np.int64)
     map_threads(
-        lambda task: partition.scatter(*share(task), places[task], words, distance, payload),
+        lambda task: partition.scatter(
+            *share(task), counts[task], carried, route, distance, payload
+        ),
         tasks,
         threads,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bwsnooping._core import paths
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.kernels import Kernel
 from bwsnooping.local.sides import Side
@@ -37,7 +38,7 @@ class Windows:
 
 def find_windows(side: Side, bandwidths: FloatArray, spec: Specification) -> Windows:
     """The windows of this side's own bandwidths."""
-    radii = bandwidths[None] if spec.rho is None else np.array([bandwidths, bandwidths / spec.rho])
+    radii = np.array([bandwidths] if spec.rho is None else [bandwidths, bandwidths / spec.rho])
     ends = _ends(side.distance, radii, spec.kernel)
     size = np.maximum(ends[0], ends[-1])
     n_clusters = None
@@ -49,8 +50,8 @@ def find_windows(side: Side, bandwidths: FloatArray, spec: Specification) -> Win
 def _ends(distance: FloatArray, radii: FloatArray, kernel: Kernel) -> IntArray:
     if kernel.coefficients is not None:
         closed = sum(kernel.coefficients) > 1e-12 * kernel.coefficients[0]
-        return distance.searchsorted(radii, "right" if closed else "left").astype(np.int64)
-    ends = distance.searchsorted(radii, "right").astype(np.int64)
+        return paths.window_ends(distance, radii, closed)
+    ends = paths.window_ends(distance, radii, True)
     for place, end in np.ndenumerate(ends):
         if end and not kernel(distance[end - 1 : end] / radii[place])[0] > 0:
             positive = np.flatnonzero(kernel(distance[:end] / radii[place]) > 0)
@@ -60,24 +61,10 @@ def _ends(distance: FloatArray, radii: FloatArray, kernel: Kernel) -> IntArray:
 
 def enough_rows(side: Side, windows: Windows, spec: Specification) -> BoolArray:
     """Where each fit has a distinct value for each coefficient, and rows left for a variance."""
-    spare = spec.vce != "nn"
-    enough = windows.size >= 2
-    needed = 1
-    for order in range(spec.order + spec.reported + 1):
-        if order:
-            # One past the rows so far and their ties is the next distinct value.
-            needed = 1 + _rows_up_to(side.distance, needed)
-        if order >= spec.order:
-            enough &= windows.ends[order - spec.order] >= max(needed, order + 1 + spare)
+    enough = paths.enough_rows(side.distance, windows.ends, spec.order, spec.vce != "nn")
     if windows.n_clusters is not None:
         enough &= windows.n_clusters >= 2
     return enough
-
-
-def _rows_up_to(distance: FloatArray, count: int) -> int:
-    if count > len(distance):
-        return count
-    return int(distance.searchsorted(distance[count - 1], "right"))
 
 
 def small_sample_factor(

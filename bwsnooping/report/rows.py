@@ -64,7 +64,7 @@ def table(band: Band, path: EstimatePath) -> pd.DataFrame:
     # The usual constructor takes ten times as long, which is most of a small band's whole cost.
     blocks = [(leading, np.arange(len(leading)))]
     blocks += [(np.array([values[i] for i in group]), places.copy()) for group, places in groups]
-    return _from_blocks(blocks, pd.RangeIndex.from_range(range(len(path.bandwidth))), names[:])
+    return _from_blocks(blocks, pd.RangeIndex.from_range(range(len(path.bandwidth))), names.view())
 
 
 @functools.lru_cache(maxsize=64)
