@@ -41,12 +41,16 @@ def asymptotic_calibration(
 
 
 def design_calibration(
-    covariance: FloatArray, ratio: float, alpha: float, alternative: Alternative
+    covariance: FloatArray,
+    ratio: float,
+    alpha: float,
+    alternative: Alternative,
+    threads: int | None = None,
 ) -> Calibration:
     """The value for the estimates on the grid. Those without a variance take no part."""
     varies = np.diagonal(covariance) > 0
     kept = covariance[np.ix_(varies, varies)] if varies.any() else np.ones((1, 1))
-    maximum = critical.GaussianMaximum(kept, alternative)
+    maximum = critical.GaussianMaximum(kept, alternative, threads=threads)
     return Calibration(
         critical_value=float(maximum.critical_value(alpha)),
         ratio=ratio,

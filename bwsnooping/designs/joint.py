@@ -106,7 +106,9 @@ def joint_band(bands: Mapping[str, Band] | Iterable[Band]) -> JointBand:
     check_covariance_size(sum(map(len, grids)))
     fits = [estimator.fit(grid) for estimator, grid in zip(estimators, grids, strict=True)]
     matrix = covariance(fits, max(fit.threads for fit in fits))
-    shared = design_calibration(matrix, first.ratio, first.alpha, first.alternative)
+    shared = design_calibration(
+        matrix, first.ratio, first.alpha, first.alternative, estimators[0].threads
+    )
     note = f"The critical value is joint over {len(named)} specifications: {'; '.join(named)}."
     widened = {
         name: replace(

@@ -327,7 +327,7 @@ def _calibrate(estimator: RdEstimator, grid: FloatArray, options: RdOptions) -> 
     spec, level = options.spec, (options.alpha, options.alternative)
     ratio = float(grid[-1]) / float(grid[0])
     if options.critical == "design":
-        return design_calibration(estimator.covariance(grid), ratio, *level)
+        return design_calibration(estimator.covariance(grid), ratio, *level, options.threads)
     return asymptotic_calibration(
         ratio, spec.kernel, *level, order=spec.order, deriv=spec.deriv, rho=spec.rho
     )
