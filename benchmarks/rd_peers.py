@@ -21,7 +21,7 @@ def python(y, x, h, options):
 
 
 def checked_seconds(peer, table, y, x, options, threads=1, every=1):
-    """The peer's time for the table's bandwidths. With `every`, it fits a share and is scaled up."""
+    """The peer's time for the table's bandwidths. With `every`, a share is timed and scaled up."""
     rows = table.iloc[every // 2 :: every]
     renamed = {_NAMES.get(name, name): value for name, value in options.items()}
     if "cluster" in options:

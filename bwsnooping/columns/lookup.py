@@ -1,0 +1,151 @@
+"""Finds the columns that a call names or passes, and checks that their rows match."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bwsnooping import arguments, limits
+from bwsnooping._typing import Column, Frame
+from bwsnooping.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    argument: str
+    label: str
+    values: Any
+
+    def __str__(self) -> str:
+        named = self.label != self.argument and repr(self.label) not in self.argument
+        return f"{self.argument} (column {self.label!r})" if named else self.argument
+
+
+def look_up(argument: str, column: Column, data: Frame) -> Given:
+    if isinstance(column, str) or (isinstance(column, int) and data is not None):
+        return Given(argument, str(column), _flat(argument, _named(argument, column, data)))
+    name = getattr(column, "name", None)
+    label = name if isinstance(name, str) and name else argument
+    return Given(argument, label, _flat(argument, column))
+
+
+def _column_names(frame: Frame) -> list[Any] | None:
+    if isinstance(frame, Mapping):
+        return list(frame)
+    if isinstance(frame, np.ndarray):
+        return list(frame.dtype.names) if frame.dtype.names else None
+    return list(frame.columns) if hasattr(frame, "columns") else None
+
+
+def _named(argument: str, name: Any, data: Frame) -> Any:
+    if data is None:
+        raise InputError(f"{argument}={name!r} is a column name, so pass the table as data=.")
+    names = _column_names(data)
+    if names is None:
+        raise InputError(f"data must be a DataFrame or a dict; got {type(data).__name__}.")
+    if names.count(name) > 1:
+        raise InputError(f"{argument}: data has several columns named {name!r}. Rename them.")
+    if name not in names:
+        shown = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+        raise InputError(
+            f"{argument}: data has no column {name!r}.{arguments.suggestion(name, names)} "
+            f"Its columns are {shown}."
+        )
+    return data[name]
+
+
+def _flat(argument: str, column: Any) -> Any:
+    """A pandas Series, or a one-dimensional array with NaN for masked values."""
+    if isinstance(column, pd.DataFrame) and column.shape[1] == 1:
+        return column.iloc[:, 0]
+    if isinstance(column, pd.Series):
+        return column
+    if isinstance(column, pd.Index):
+        column = column.array
+    if isinstance(column, pd.api.extensions.ExtensionArray):
+        return column
+    if isinstance(column, np.ma.MaskedArray):
+        column = np.where(np.ma.getmaskarray(column), np.nan, column.data.astype(object))
+    try:
+        array = np.asarray(column)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} must be one column of values, one for each row.") from None
+    if array.dtype.kind in "US" and not isinstance(column, np.ndarray):
+        # numpy would turn a NaN among strings into the text 'nan'.
+        array = np.asarray(column, dtype=object)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        got = f"shape {array.shape}" if array.ndim else repr(column)[:60]
+        raise InputError(f"{argument} must be one column of values, or its name; got {got}.")
+    return array
+
+
+def split_columns(argument: str, columns: Any, data: Frame) -> dict[str, Column]:
+    """Single columns by name, from names, a frame, a matrix, a list of columns or one column."""
+    names = _column_names(columns)
+    if names is not None:
+        pairs = [(str(name), _named(argument, name, columns)) for name in names]
+    else:
+        if isinstance(columns, str):
+            columns = [columns]
+        elif isinstance(columns, pd.Index | np.ndarray) and _are_names(columns, data):
+            columns = list(columns)
+        elif isinstance(columns, np.ndarray) and columns.ndim == 2:
+            columns = list(columns.T)
+        elif not isinstance(columns, list | tuple) or not all(map(_is_column, columns)):
+            columns = [columns]
+        found = [look_up(argument, column, data) for column in columns]
+        pairs = [
+            (f"{argument}[{i}]" if column.label == argument else column.label, column.values)
+            for i, column in enumerate(found)
+        ]
+    split: dict[str, Column] = {}
+    for position, (name, values) in enumerate(pairs):
+        split[f"{name}[{position}]" if name in split else name] = values
+    return split
+
+
+def _are_names(values: Any, data: Frame) -> bool:
+    names = None if data is None or values.ndim != 1 else _column_names(data)
+    return names is not None and all(isinstance(name, str) and name in names for name in values)
+
+
+def _is_column(item: Any) -> bool:
+    return hasattr(item, "__len__")
+
+
+def look_up_covariates(covariates: Any, data: Frame) -> list[Given]:
+    if covariates is None:
+        return []
+    split = split_columns("covariates", covariates, data)
+    if len(split) > limits.MAX_COVARIATES:
+        raise InputError(
+            f"covariates has {len(split):,} columns, and the limit is {limits.MAX_COVARIATES}. "
+            "If it is a list of rows, pass it as an array with one row for each observation."
+        )
+    return [Given("covariates", name, _flat("covariates", v)) for name, v in split.items()]
+
+
+def check_aligned(columns: list[Given]) -> int:
+    first = columns[0]
+    for column in columns[1:]:
+        if len(column.values) != len(first.values):
+            raise InputError(
+                f"{first} has {len(first.values):,} rows but {column} has "
+                f"{len(column.values):,}. Give columns of equal length."
+            )
+    indexed = [column for column in columns if isinstance(column.values, pd.Series)]
+    for column in indexed[1:]:
+        if not column.values.index.equals(indexed[0].values.index):
+            raise InputError(
+                f"{indexed[0]} and {column} are Series with different indexes, so their rows may "
+                "not match. Align them, or pass .to_numpy() to match rows by position."
+            )
+    if len(first.values) == 0:
+        raise InputError(f"{first} is empty. Give at least a few rows of data.")
+    return len(first.values)
