@@ -48,7 +48,7 @@ def checked_smoothness(smoothness: Any, kind: Any, spec: Specification) -> Smoot
     if isinstance(smoothness, str):
         arguments.choice("smoothness, if not a number,", smoothness, ("rot",))
         return Smoothness((), kind)
-    is_list = isinstance(smoothness, list | tuple | np.ndarray) and getattr(smoothness, "ndim", 1)
+    is_list = isinstance(smoothness, list | tuple) or getattr(smoothness, "ndim", 0) > 0
     bounds = tuple(smoothness) if is_list else (smoothness,)
     if len(bounds) != spec.n_outcomes:
         wanted = "a pair (for the outcome, for the treatment)" if spec.fuzzy else "one number"
@@ -74,7 +74,7 @@ def max_bias(fit: JumpFit, path: JumpPath, smoothness: Smoothness) -> FloatArray
         unit_bias = path.curvature / 2
     else:
         unit_bias = np.full(len(path.estimate), np.nan)
-        for place in np.flatnonzero(np.isfinite(path.estimate)):
+        for place in np.flatnonzero(np.isfinite(path.estimate)).tolist():
             checkpoint()
             unit_bias[place] = sum(_side_bias(fit, side, place, smoothness.kind) for side in (0, 1))
     if not spec.fuzzy:
@@ -92,4 +92,6 @@ def _side_bias(fit: JumpFit, side: int, place: int, kind: str) -> float:
     rows = slice(0, direct.reach(fit.spec.reported))
     distance = fit.sides[side].distance[rows]
     weights = direct.estimator_weights(fit.spec.reported, rows)
-    return holder_bias(distance, weights) if kind == "holder" else np.abs(weights) @ distance**2 / 2
+    if kind == "holder":
+        return holder_bias(distance, weights)
+    return float(np.abs(weights) @ distance**2) / 2

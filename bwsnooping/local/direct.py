@@ -111,9 +111,9 @@ class DirectFit:
         weights = self.estimator_weights(estimator, rows)
         scores = weights * self._residuals(estimator, combination, rows)
         if self._side.cluster is not None:
-            scores = np.bincount(self._side.cluster[rows], scores)
+            scores = np.bincount(self._side.cluster[rows], scores).astype(np.float64, copy=False)
         sizes = weights * (np.abs(combination) @ np.abs(self._centered(rows)))
-        variance = scores @ scores
+        variance = float(scores @ scores)
         return 0.0 if variance <= _EXACT_FIT**2 * (sizes @ sizes) else variance
 
 

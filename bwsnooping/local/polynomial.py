@@ -32,7 +32,7 @@ class Basis:
     def derivatives(self, deriv: int) -> FloatArray:
         """Each polynomial's derivative of that order at t = 0."""
         derived = legendre.legder(self.from_legendre, deriv, scl=1 / self.half_width)
-        return legendre.legval(-self.middle / self.half_width, derived)
+        return np.asarray(legendre.legval(-self.middle / self.half_width, derived))
 
 
 @dataclass(frozen=True, eq=False)
