@@ -25,7 +25,7 @@ def checked_seconds(peer, table, y, x, options, threads=1, every=1):
     rows = table.iloc[every // 2 :: every]
     renamed = {_NAMES.get(name, name): value for name, value in options.items()}
     if "cluster" in options:
-        renamed["vce"] = "hc1" if peer is rust else "cr1"
+        renamed |= {"vce": "cr1", "cluster": options["cluster"].astype(float)}
     with ThreadPoolExecutor(threads) as pool:
         loop = map if threads == 1 else pool.map
         start = time.perf_counter()

@@ -49,17 +49,16 @@ def against_peers(name, y, x, target, every, with_python=False, h_range=H_RANGE,
     found = table(y, x, h_range, **options)
     small = len(x) < 50_000
     ours = best_time(lambda: table(y, x, h_range, **options), 300 if small else 9)
-    peer_options = {key: value for key, value in options.items() if key != "rho"}
     print(name)
     report("ours", 1e3 * ours, unit="ms")
     for threads in sorted({1, thread_count()}):
         runs = range(7 if small else 1)
-        peer = min(checked_seconds(rust, found, y, x, peer_options, threads, every) for _ in runs)
-        label = f"rdrobust-rust on {threads} thread(s) over ours"
+        peer = min(checked_seconds(rust, found, y, x, options, threads, every) for _ in runs)
+        label = f"rdrobust-rust on {threads} thread(s), {peer:.3g} s, over ours"
         report(label, peer / ours, at_least=target if threads == 1 else None)
     if with_python:
-        peer = checked_seconds(python, found, y, x, peer_options, every=1 if small else 10)
-        report("rdrobust over ours", peer / ours)
+        peer = checked_seconds(python, found, y, x, options, every=1 if small else 20)
+        report(f"rdrobust, {peer:.3g} s, over ours", peer / ours)
 
 
 def peers(every):
@@ -80,7 +79,7 @@ def peers(every):
         ("Five covariates", 30, {"covariates": covariates}),
         ("Weights", 30, {"weights": rng.gamma(3, size=MILLION)}),
     ):
-        against_peers(name, y, x, target, max(every, 5), **options)
+        against_peers(name, y, x, target, 10, **options)
 
 
 def ratios():
@@ -152,15 +151,16 @@ def _times(n, n_grid):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="time peers on a tenth of the grid")
-    parser.add_argument("--huge", action="store_true", help="also 100 million rows (4 GB)")
+    parser.add_argument("--quick", action="store_true", help="time peers on part of the grid only")
+    parser.add_argument("--huge", action="store_true", help="only 100 million rows (4 GB)")
     parser.add_argument("--plot", default="speed.png", help="where to draw the times")
     options = parser.parse_args()
     print(f"{thread_count()} threads, {INSTRUCTIONS} instructions, numpy {np.__version__}")
     if options.huge:
         hundred_million_rows()
-    peers(10 if options.quick else 1)
+        return
     ratios()
+    peers(10 if options.quick else 1)
     draw(options.plot)
 
 
