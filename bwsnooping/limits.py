@@ -1,5 +1,8 @@
 """Sizes above which a call is refused at once, set well above real use."""
 
+MAX_ROWS = 4_000_000_000
+"""Rows in one call."""
+
 MAX_GRID = 100_000
 """Bandwidths in one band."""
 

@@ -3,6 +3,7 @@
 No pool outlives a call, so a forked child inherits nothing that could hang it.
 """
 
+import _thread
 import contextlib
 import contextvars
 import functools
@@ -93,18 +94,23 @@ def map_threads(
         except BaseException as failure:
             failures.append(failure)
 
+    def assist(finished: threading.Lock) -> None:
+        try:
+            work()
+        finally:
+            finished.release()
+
     outer = getattr(_worker, "failures", None)
-    # The context holds numpy's error state.
-    workers = [
-        threading.Thread(target=contextvars.copy_context().run, args=[work])
-        for _ in range(min(threads, len(items)) - 1)
-    ]
+    locks = [threading.Lock() for _ in range(min(threads, len(items)) - 1)]
     try:
-        for worker in workers:
-            worker.start()
+        for finished in locks:
+            finished.acquire()
+            # threading.Thread would wait for the new thread to wake, which can take as long as a
+            # pass over 100,000 rows. The context holds numpy's error state.
+            _thread.start_new_thread(contextvars.copy_context().run, (assist, finished))
         work()
-        for worker in workers:
-            worker.join()
+        for finished in locks:
+            finished.acquire()
     except BaseException as interrupt:
         failures.append(interrupt)
     finally:

@@ -9,9 +9,10 @@
 #include <math.h>
 #include <stdint.h>
 
+#include "bits.h"
 #include "dispatch.h"
 
-#define SLOT_BLOCK 1024
+#define SLOT_BLOCK 256
 #define MAX_DIGIT_BITS 11
 #define SHORT_RUN 24
 
@@ -22,12 +23,8 @@ typedef struct {
 } Buckets;
 
 typedef struct { int64_t key, payload; } Row;
-
-BWS_INLINE int64_t bits_of(double value) {
-    int64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
+/* A kept row of the input, and its place in its bucket. */
+typedef struct { uint32_t row, place; } Move;
 
 /* Rows out of reach get slot -1. */
 BWS_VECTORISED(find_slots, (const Buckets *buckets, const double *__restrict x, int count,
@@ -35,11 +32,11 @@ BWS_VECTORISED(find_slots, (const Buckets *buckets, const double *__restrict x, 
     const Buckets b = *buckets;
     const double last = b.per_side - 1, right_start = b.per_side;
     for (int i = 0; i < count; i++) {
-        double t = x[i] - b.cutoff, distance = fabs(t);
-        double reach = t < 0 ? b.reach[0] : b.reach[1];
-        double position = distance * (t < 0 ? b.scale[0] : b.scale[1]);
-        int32_t slot = (int32_t)(position < last ? position : last) + (int32_t)(t < 0 ? 0 : right_start);
-        slots[i] = slot | (int32_t)(distance <= reach ? 0.0 : -1.0);
+        double t = x[i] - b.cutoff, if_left = t * -b.scale[0], if_right = t * b.scale[1];
+        double position = if_left > if_right ? if_left : if_right;
+        int32_t slot = (int32_t)(position < last ? position : last);
+        int32_t start = (int32_t)(t < 0 ? 0 : right_start);
+        slots[i] = (start + slot) | -(int32_t)((t < -b.reach[0]) | (t > b.reach[1]));
     }
 }
 
@@ -47,6 +44,7 @@ BWS_VECTORISED(find_slots, (const Buckets *buckets, const double *__restrict x, 
 static int list_kept(const Buckets *buckets, const double *x, const double *weights, int count,
                      int32_t *slots, int32_t *kept) {
     int n_kept = 0;
+    read_ahead(x, count);
     find_slots(buckets, x, count, slots);
     if (weights)
         for (int i = 0; i < count; i++) slots[i] |= -(int32_t)!(weights[i] > 0);
@@ -67,48 +65,59 @@ static void count_rows(const Buckets *buckets, const double *x, const double *we
     }
 }
 
-/* The payload is `carried`. When that is NULL it is the row's place, which also goes in `route`.
- * `next` holds each slot's next free place. Returns 0 if a row would land beyond `size`: x has
- * changed since it was counted. */
+/* The payload is `carried`. When that is NULL it is the row's place, and each move goes in `moves`.
+ * `next` holds each slot's next free place. Returns 0 unless `expected` rows are kept and all land
+ * before `size`: x has changed since it was counted. */
 static int scatter_rows(const Buckets *buckets, const double *x, const double *weights,
                         const int64_t *carried, int64_t start, int64_t stop, int64_t *next,
-                        int64_t size, int64_t *keys, int64_t *payload, uint32_t *route) {
+                        int64_t expected, int64_t size, int64_t *keys, int64_t *payload,
+                        Move *moves) {
     int32_t slots[SLOT_BLOCK], kept[SLOT_BLOCK];
     const double cutoff = buckets->cutoff;
     for (; start < stop; start += SLOT_BLOCK) {
         int count = stop - start < SLOT_BLOCK ? (int)(stop - start) : SLOT_BLOCK;
         int n_kept = list_kept(buckets, x + start, weights ? weights + start : NULL, count, slots, kept);
-        for (int i = 0; !carried && i < count; i++) route[start + i] = (uint32_t)size;
+        if ((expected -= n_kept) < 0) return 0;
         for (int k = 0; k < n_kept; k++) {
             int64_t row = start + kept[k], place = next[slots[kept[k]]]++;
             if ((uint64_t)place >= (uint64_t)size) return 0;
             keys[place] = bits_of(fabs(x[row] - cutoff));
-            payload[place] = carried ? carried[row] : (route[row] = (uint32_t)place);
+            payload[place] = carried ? carried[row] : place;
+            if (carried) BWS_READ_AHEAD(carried + row);
+            else *moves++ = (Move){(uint32_t)row, (uint32_t)place};
             /* There are more streams than the processor follows by itself. */
             BWS_PREFETCH(keys + place, 64);
             BWS_PREFETCH(payload + place, 64);
         }
     }
-    return 1;
+    return expected == 0;
 }
 
 /* A further column follows the sort in two steps, each of which stays in cache where one random
- * look-up would not: into the buckets, then into order. Rows out of reach land on staged[last]. */
-static void stage_column(const int64_t *column, const uint32_t *route, int64_t count,
-                         int64_t *staged, uint64_t last) {
-    for (int64_t i = 0; i < count; i++) {
-        int64_t *place = staged + (route[i] < last ? route[i] : last);
-        *place = column[i];
-        BWS_PREFETCH(place, 64);
+ * look-up would not: into the buckets, then into order. Both return 0 at an index out of range. */
+static int stage_column(const int64_t *column, uint64_t n_rows, const Move *moves, uint64_t size,
+                        int64_t *staged) {
+    for (uint64_t i = 0; i < size; i++) {
+        const Move move = moves[i];
+        if (move.row >= n_rows || move.place >= size) return 0;
+        staged[move.place] = column[move.row];
+        BWS_PREFETCH(staged + move.place, 128);
+        BWS_READ_AHEAD(column + move.row);
     }
+    return 1;
 }
 
-static void order_column(const int64_t *staged, uint64_t last, const uint32_t *order, int64_t count,
-                         int64_t first, int64_t *out) {
+static int order_column(const int64_t *staged, uint64_t size, const uint32_t *order, int64_t first,
+                        int64_t count, int64_t *out) {
     for (int64_t i = 0; i < count; i++) {
-        out[i] = staged[order[i] < last ? order[i] : last];
-        BWS_PREFETCH(staged + first + i, 1 << 17);
+        const uint32_t place = order[first + i];
+        if (place >= size) return 0;
+        out[i] = staged[place];
+        /* The next bucket, which will be read in no order. */
+        BWS_READ_AHEAD(staged + first + i + (1 << 14));
+        BWS_READ_AHEAD(out + i);
     }
+    return 1;
 }
 
 BWS_VECTORISED(find_extremes, (const int64_t *keys, int64_t count, int64_t *extremes),

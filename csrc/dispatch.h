@@ -16,9 +16,12 @@ static int bws_instructions = BWS_PORTABLE;
 #if defined(__GNUC__)
 #define BWS_INLINE static inline __attribute__((always_inline))
 #define BWS_PREFETCH(base, bytes) __builtin_prefetch((const void *)((size_t)(base) + (bytes)))
+/* For a pass over an array: the processor's own prefetching stops at the end of each page. */
+#define BWS_READ_AHEAD(base) __builtin_prefetch((const void *)((size_t)(base) + 4096), 0, 2)
 #else
 #define BWS_INLINE static __inline
 #define BWS_PREFETCH(base, bytes)
+#define BWS_READ_AHEAD(base)
 #endif
 
 /* GCC would unroll a short loop over lanes before it could turn it into one vector operation. */
@@ -27,6 +30,10 @@ static int bws_instructions = BWS_PORTABLE;
 #else
 #define BWS_KEEP_LOOP
 #endif
+
+BWS_INLINE void read_ahead(const void *words, int count) {
+    for (int i = 0; i < count; i += 8) BWS_READ_AHEAD((const char *)words + 8 * i);
+}
 
 #if defined(__GNUC__) && defined(__x86_64__)
 

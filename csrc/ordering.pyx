@@ -16,15 +16,17 @@ cdef extern from "bucket_sort.h" nogil:
         double reach[2]
         double scale[2]
         int32_t per_side
+    ctypedef struct Move:
+        pass
     void count_rows(const Buckets*, const double* x, const double* weights, int64_t start,
                     int64_t stop, int64_t* counts)
     bint scatter_rows(const Buckets*, const double* x, const double* weights,
                       const int64_t* carried, int64_t start, int64_t stop, int64_t* next,
-                      int64_t size, int64_t* keys, int64_t* payload, uint32_t* route)
-    void stage_column(const int64_t* column, const uint32_t* route, int64_t count, int64_t* staged,
-                      uint64_t last)
-    void order_column(const int64_t* staged, uint64_t last, const uint32_t* order, int64_t count,
-                      int64_t first, int64_t* out)
+                      int64_t expected, int64_t size, int64_t* keys, int64_t* payload, Move* moves)
+    bint stage_column(const int64_t* column, uint64_t n_rows, const Move* moves, uint64_t size,
+                      int64_t* staged)
+    bint order_column(const int64_t* staged, uint64_t size, const uint32_t* order, int64_t first,
+                      int64_t count, int64_t* out)
     bint sort_buckets(int64_t* keys, int64_t* payload, const int64_t* edges, int64_t n_buckets)
 
 INSTRUCTIONS = ("portable", "avx2", "avx512")[bws_choose_instructions()]
@@ -92,29 +94,25 @@ cdef class Partition:
         with nogil:
             count_rows(&self.buckets, &self.x[0], weights, start, stop, &counts[0])
 
-    def scatter(self, int64_t start, int64_t stop, int64_t[::1] places not None,
-                const double[::1] carried, uint32_t[::1] route, double[::1] distance not None,
-                int64_t[::1] payload not None):
-        """Write each row's distance to its bucket, with its value of `carried`.
+    def scatter(self, int64_t start, int64_t stop, int64_t[::1] places not None, int64_t n_kept,
+                const double[::1] carried, uint64_t[::1] moves not None,
+                double[::1] distance not None, int64_t[::1] payload not None):
+        """Write the distances of the `n_kept` rows to their buckets, with their values of `carried`.
 
-        Without `carried`, the payload is the row's place, and `route` records that too.
+        Without `carried`, the payload is the row's place, and `moves` records how it got there.
         """
         cdef const double* weights = self.checked_weights(start, stop, places.shape[0])
         cdef const int64_t* words = NULL
-        cdef uint32_t* recorded = NULL if route is None else &route[0]
         cdef bint fitted
-        if (
-            (carried is None) == (route is None)
-            or (carried.shape[0] if route is None else route.shape[0]) != self.x.shape[0]
-            or payload.shape[0] != distance.shape[0]
-            or (route is not None and distance.shape[0] >> 32)
+        if payload.shape[0] != distance.shape[0] or (
+            (moves.shape[0] != n_kept or stop >> 32) if carried is None else carried.shape[0] != self.x.shape[0]
         ):
             raise ValueError("arrays differ in length, or are too long")
         if carried is not None:
             words = <const int64_t*> &carried[0]
         with nogil:
-            fitted = scatter_rows(&self.buckets, &self.x[0], weights, words, start, stop, &places[0],
-                                  distance.shape[0], <int64_t*> &distance[0], &payload[0], recorded)
+            fitted = scatter_rows(&self.buckets, &self.x[0], weights, words, start, stop, &places[0], n_kept,
+                                  distance.shape[0], <int64_t*> &distance[0], &payload[0], <Move*> &moves[0])
         if not fitted:
             raise RuntimeError("x changed while it was being sorted")
 
@@ -137,27 +135,35 @@ def lay_out(int64_t[:, ::1] counts not None, int64_t[::1] edges not None):
     """Turn each task's bucket counts into its first places, and fill in the buckets' edges.
 
     Within a bucket, earlier tasks write first, which keeps ties in order for any thread count.
+    Returns the number of rows that each task keeps.
     """
     cdef Py_ssize_t task, bucket
     cdef int64_t total = 0
     if edges.shape[0] != counts.shape[1] + 1:
         raise ValueError("edges do not match the counts")
+    kept = [0] * counts.shape[0]
     for bucket in range(counts.shape[1]):
         edges[bucket] = total
         for task in range(counts.shape[0]):
+            kept[task] += counts[task, bucket]
             counts[task, bucket], total = total, total + counts[task, bucket]
     edges[counts.shape[1]] = total
-    return total
+    return kept
 
 
-def follow(const int64_t[::1] column not None, const uint32_t[::1] route not None,
+def follow(const int64_t[::1] column not None, const uint64_t[::1] moves not None,
            const uint32_t[::1] order not None, int64_t[::1] staged not None,
            int64_t[::1] left not None, int64_t[::1] right not None):
-    """Fill the sides with a column's words in sorted order. `staged` is room for one row more."""
+    """Fill the sides with a column's words in sorted order. `staged` is room to work in."""
     cdef Py_ssize_t size = order.shape[0], n_left = left.shape[0]
-    if column.shape[0] != route.shape[0] or not size == n_left + right.shape[0] == staged.shape[0] - 1:
+    cdef bint in_range
+    if not size == moves.shape[0] == staged.shape[0] == n_left + right.shape[0]:
         raise ValueError("arrays differ in length")
     with nogil:
-        stage_column(&column[0], &route[0], column.shape[0], &staged[0], size)
-        order_column(&staged[0], size, &order[0], n_left, 0, &left[0])
-        order_column(&staged[0], size, &order[n_left], size - n_left, n_left, &right[0])
+        in_range = (
+            stage_column(&column[0], column.shape[0], <const Move*> &moves[0], size, &staged[0])
+            and order_column(&staged[0], size, &order[0], 0, n_left, &left[0])
+            and order_column(&staged[0], size, &order[0], n_left, size - n_left, &right[0])
+        )
+    if not in_range:
+        raise ValueError("the moves or the order do not match the column")

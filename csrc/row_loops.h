@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+#include "bits.h"
 #include "dispatch.h"
 
 #define BLOCK 512
@@ -16,6 +17,7 @@
 BWS_VECTORISED(rescale, (const double *__restrict values, int count, double origin, double scale,
                          double offset, double *__restrict out),
                (values, count, origin, scale, offset, out)) {
+    read_ahead(values, count);
     for (int i = 0; i < count; i++) out[i] = (values[i] - origin) * scale + offset;
     for (int i = count; i % LANES; i++) out[i] = 0;
 }
@@ -114,17 +116,20 @@ BWS_VECTORISED(add_squares, (const double *__restrict values, int count, double 
     *total += total_of(sums);
 }
 
-typedef struct { double sum, farthest_taken, nearest_left_out; } Search;
+/* Gaps are held as bit patterns, whose least and greatest compilers find without a branch. */
+typedef struct { double sum; int64_t farthest_taken, nearest_left_out; } Search;
+
+BWS_INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+BWS_INLINE int64_t greatest(int64_t a, int64_t b) { return a > b ? a : b; }
 
 /* Pairing the k-th row below with the (neighbors + 1 - k)-th above, the nearer of each pair are
  * together the nearest neighbours. That needs no branch. */
 BWS_INLINE Search take_nearer(Search s, const double *x, const double *y, int k, int neighbors) {
     double y_below = y[-k], y_above = y[neighbors + 1 - k];
     double below = x[0] - x[-k], above = x[neighbors + 1 - k] - x[0];
-    double taken = below < above ? below : above, left_out = below > above ? below : above;
     s.sum += y[0] - (below < above ? y_below : y_above);
-    s.farthest_taken = taken > s.farthest_taken ? taken : s.farthest_taken;
-    s.nearest_left_out = left_out < s.nearest_left_out ? left_out : s.nearest_left_out;
+    s.farthest_taken = greatest(s.farthest_taken, least(bits_of(below), bits_of(above)));
+    s.nearest_left_out = least(s.nearest_left_out, greatest(bits_of(below), bits_of(above)));
     return s;
 }
 
@@ -134,13 +139,14 @@ BWS_INLINE int nearest_of_pairs(const double *__restrict x, const double *__rest
     long long n_tied = 0;
     for (int i = 0; i < count; i++) {
         double below = x[i] - x[i - neighbors - 1], above = x[i + neighbors + 1] - x[i];
-        Search s = {0, 0, below < above ? below : above};
+        Search s = {0, 0, least(bits_of(below), bits_of(above))};
         /* Written out, since only a loop with none inside it is vectorised. */
         s = take_nearer(s, x + i, y + i, 1, neighbors);
         if (neighbors >= 2) s = take_nearer(s, x + i, y + i, 2, neighbors);
         if (neighbors >= 3) s = take_nearer(s, x + i, y + i, 3, neighbors);
         for (int k = 4; k <= neighbors; k++) s = take_nearer(s, x + i, y + i, k, neighbors);
-        long long tied = s.nearest_left_out * (1 - 2 * EQUALLY_FAR) <= s.farthest_taken;
+        long long tied =
+            value_of(s.nearest_left_out) * (1 - 2 * EQUALLY_FAR) <= value_of(s.farthest_taken);
         out[i] = s.sum * (tied ? NAN : scale);
         n_tied += tied;
     }
@@ -152,6 +158,7 @@ BWS_INLINE int nearest_of_pairs(const double *__restrict x, const double *__rest
 BWS_VECTORISED(untied_residuals, (const double *__restrict x, const double *__restrict y, int count,
                                   int neighbors, double *__restrict out, int *n_tied),
                (x, y, count, neighbors, out, n_tied)) {
+    read_ahead(y, count);
     *n_tied = neighbors == 3 ? nearest_of_pairs(x, y, count, 3, out)
                              : nearest_of_pairs(x, y, count, neighbors, out);
 }

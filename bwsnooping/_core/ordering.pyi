@@ -24,17 +24,18 @@ class Partition:
         start: int,
         stop: int,
         places: IntArray,
+        n_kept: int,
         carried: FloatArray | None,
-        route: NDArray[np.uint32] | None,
+        moves: NDArray[np.uint64],
         distance: FloatArray,
         payload: IntArray,
     ) -> None: ...
 
 def sort_within(distance: FloatArray, payload: IntArray, edges: IntArray) -> None: ...
-def lay_out(counts: IntArray, edges: IntArray) -> int: ...
+def lay_out(counts: IntArray, edges: IntArray) -> list[int]: ...
 def follow(
     column: IntArray,
-    route: NDArray[np.uint32],
+    moves: NDArray[np.uint64],
     order: NDArray[np.uint32],
     staged: IntArray,
     left: IntArray,

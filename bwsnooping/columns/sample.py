@@ -96,6 +96,7 @@ def collect(
     controls = look_up_covariates(covariates, data)
     groups = [] if cluster is None else [look_up("cluster", cluster, data)]
     n_rows = check_aligned([*given, *controls, *groups])
+    arguments.integer("The number of rows", n_rows, 1, limits.MAX_ROWS)
 
     origin, setting = 0.0, 0.0
     if cutoff is not None:

@@ -57,8 +57,9 @@ def fit_bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[B
         fits = [fitted(0, sides, threads)]
     else:
         rows = SortedRows(x, sample.cutoff, reach, weights, sample.cluster, threads)
+        room = rows.room(len(outcomes), 1 + len(others))
         fits = map_threads(
-            lambda place: fitted(place, rows.sides([sample[outcomes[place]], *others]), 1),
+            lambda i: fitted(i, rows.sides([sample[outcomes[i]], *others], 1, room[i]), 1),
             range(len(outcomes)),
             threads,
         )

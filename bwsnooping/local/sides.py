@@ -51,9 +51,7 @@ def arrange(
     if len(columns) > 1 or weights is not None or cluster is not None:
         return SortedRows(x, cutoff, reach, weights, cluster, threads).sides(columns, threads)
     # A lone outcome travels with the sort, which saves looking each row up afterwards.
-    distance, payload, n_left = _sort(
-        x, cutoff, reach, None, _contiguous(columns[0]), None, threads
-    )
+    distance, payload, _, n_left = _sort(x, cutoff, reach, None, _contiguous(columns[0]), threads)
     outcome = payload.view(np.float64)[None]
     return (
         Side(distance[:n_left], outcome[:, :n_left]),
@@ -73,8 +71,7 @@ class SortedRows:
         cluster: IntArray | None = None,
         threads: int = 1,
     ) -> None:
-        self._route = np.empty(len(x), dtype=np.uint32)
-        distance, order, n_left = _sort(x, cutoff, reach, weights, None, self._route, threads)
+        distance, order, self._moves, n_left = _sort(x, cutoff, reach, weights, None, threads)
         self._distance = distance[:n_left], distance[n_left:]
         self._order = order.astype(np.uint32)
         self._weights: Sequence[FloatArray | None] = (None, None)
@@ -88,23 +85,30 @@ class SortedRows:
             codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], 1)
             self._cluster = map_threads(lambda side: _recode(side[0]), codes, threads)
 
-    def sides(self, columns: Sequence[FloatArray], threads: int = 1) -> Sides:
+    def room(self, n_outcomes: int, n_columns: int) -> IntArray:
+        """A row for each call of `sides`. One large allocation gets huge pages, and few faults."""
+        return np.empty((n_outcomes, n_columns * len(self._order)), dtype=np.int64)
+
+    def sides(
+        self, columns: Sequence[FloatArray], threads: int = 1, room: IntArray | None = None
+    ) -> Sides:
         """The sides that hold these columns."""
-        matrices = self._sorted([_contiguous(column) for column in columns], threads)
+        matrices = self._sorted([_contiguous(column) for column in columns], threads, room)
         left, right = map(Side, self._distance, matrices, self._weights, self._cluster)
         return left, right
 
-    def _sorted(self, columns: Sequence[NDArray[Any]], threads: int) -> list[NDArray[Any]]:
+    def _sorted(
+        self, columns: Sequence[NDArray[Any]], threads: int, room: IntArray | None = None
+    ) -> list[NDArray[Any]]:
         """Each side's matrix of these 64-bit columns."""
         size, n_left = len(self._order), len(self._distance[0])
-        # One allocation, so that it is more often large enough for huge pages.
-        both = np.empty(len(columns) * size, dtype=np.int64)
+        both = self.room(1, len(columns))[0] if room is None else room
         left = both[: len(columns) * n_left].reshape(len(columns), n_left)
         right = both[len(columns) * n_left :].reshape(len(columns), size - n_left)
 
         def follow(place: int) -> None:
-            words, staged = columns[place].view(np.int64), np.empty(size + 1, dtype=np.int64)
-            ordering.follow(words, self._route, self._order, staged, left[place], right[place])
+            words, staged = columns[place].view(np.int64), np.empty(size, dtype=np.int64)
+            ordering.follow(words, self._moves, self._order, staged, left[place], right[place])
 
         map_threads(follow, range(len(columns)), threads)
         return [side.view(columns[0].dtype if columns else np.float64) for side in (left, right)]
@@ -122,10 +126,12 @@ def _sort(
     reach: float | tuple[float, float],
     weights: FloatArray | None,
     carried: FloatArray | None,
-    route: NDArray[np.uint32] | None,
     threads: int,
-) -> tuple[FloatArray, IntArray, int]:
-    """Sorted distances with the left side first, their payload, and the left side's size."""
+) -> tuple[FloatArray, IntArray, NDArray[np.uint64], int]:
+    """Sorted distances with the left side first, their payload, moves, and the left side's size.
+
+    The payload is `carried`. Without it, the payload and the moves let any column follow.
+    """
     n = len(x)
     left, right = reach if isinstance(reach, tuple) else (reach, reach)
     per_side = min(max(n // _ROWS_PER_BUCKET, _BUCKETS_PER_SIDE[0]), _BUCKETS_PER_SIDE[1])
@@ -139,22 +145,23 @@ def _sort(
     counts = np.zeros((n_tasks, 2 * per_side), dtype=np.int64)
     map_threads(lambda task: partition.count(*share(task), counts[task]), tasks, threads)
     edges = np.empty(2 * per_side + 1, dtype=np.int64)
-    size = ordering.lay_out(counts, edges)
+    kept = ordering.lay_out(counts, edges)
+    size = sum(kept)
     distance, payload = np.empty(size), np.empty(size, dtype=np.int64)
-    map_threads(
-        lambda task: partition.scatter(
-            *share(task), counts[task], carried, route, distance, payload
-        ),
-        tasks,
-        threads,
-    )
+    moves = np.empty(size if carried is None else 0, dtype=np.uint64)
+
+    def scatter(task: int) -> None:
+        own = moves[sum(kept[:task]) :][: kept[task]]
+        partition.scatter(*share(task), counts[task], kept[task], carried, own, distance, payload)
+
+    map_threads(scatter, tasks, threads)
     step = len(edges) if n_tasks == 1 else max(1, len(edges) // (8 * n_tasks))
     map_threads(
         lambda first: ordering.sort_within(distance, payload, edges[first : first + step + 1]),
         range(0, len(edges) - 1, step),
         threads,
     )
-    return distance, payload, int(edges[per_side])
+    return distance, payload, moves, int(edges[per_side])
 
 
 def _contiguous(values: FloatArray) -> FloatArray:
