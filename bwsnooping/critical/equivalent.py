@@ -2,9 +2,11 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from bwsnooping._core.kernel_weights import windowed_products
 from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel
@@ -69,23 +71,22 @@ class LocalFits:
 
     def evaluate(self, polynomial: FloatArray, u: FloatArray) -> FloatArray:
         """The kernel times each window's polynomial, at a row of `u` for each window."""
-        inside = np.abs(u) <= 1
-        weights = np.zeros(u.shape)
-        weights[inside] = self.kernel(u[inside])
-        return weights * self._horner(polynomial, np.where(inside, u, 0.0))
+        if self.kernel.coefficients is not None:
+            return self._products(self.kernel.coefficients, polynomial, u)
+        weights, inside = self._products([1.0], polynomial, u), np.abs(u) <= 1
+        weights[inside] *= self.kernel(u[inside])
+        return weights
 
     def bias(self, polynomial: FloatArray, power: int) -> FloatArray:
         """What each window's estimator returns for the function u^power."""
-        terms = self.masses * self._horner(polynomial, self.nodes) * self.nodes**power
+        terms = self.masses * self._products([1.0], polynomial, self.nodes) * self.nodes**power
         return terms.sum(axis=1, keepdims=True)
 
-    def _horner(self, polynomial: FloatArray, u: FloatArray) -> FloatArray:
-        position = (u - self.centre) / self.radius
-        values = np.zeros(position.shape)
-        for coefficient in polynomial.T[::-1]:
-            values *= position
-            values += coefficient[:, None]
-        return values
+    def _products(
+        self, kernel: Sequence[float], polynomial: FloatArray, u: FloatArray
+    ) -> FloatArray:
+        arrays = u, kernel, polynomial, self.centre[:, 0], self.radius[:, 0]
+        return windowed_products(*(np.ascontiguousarray(one, np.float64) for one in arrays))
 
 
 def equivalent_weights(
