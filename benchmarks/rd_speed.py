@@ -47,13 +47,17 @@ def report(name, value, at_most=None, at_least=None, unit="x"):
 def against_peers(name, y, x, target, every, with_python=False, h_range=H_RANGE, **options):
     """Every peer's answers are checked against ours before its time counts."""
     found = table(y, x, h_range, **options)
-    small = len(x) < 50_000
-    ours = best_time(lambda: table(y, x, h_range, **options), 300 if small else 9)
+    small, counts = len(x) < 50_000, sorted({1, thread_count()})
+    # Short runs take turns, so that a slow spell of the machine hits both sides alike.
+    rounds = [
+        [best_time(lambda: table(y, x, h_range, **options), 30 if small else 9)]
+        + [checked_seconds(rust, found, y, x, options, threads, every) for threads in counts]
+        for _ in range(40 if small else 1)
+    ]
+    ours, *theirs = np.min(rounds, axis=0)
     print(name)
     report("ours", 1e3 * ours, unit="ms")
-    for threads in sorted({1, thread_count()}):
-        runs = range(7 if small else 1)
-        peer = min(checked_seconds(rust, found, y, x, options, threads, every) for _ in runs)
+    for threads, peer in zip(counts, theirs, strict=True):
         label = f"rdrobust-rust on {threads} thread(s), {peer:.3g} s, over ours"
         report(label, peer / ours, at_least=target if threads == 1 else None)
     if with_python:

@@ -3,7 +3,7 @@
 Usage: python benchmarks/read_csv.py [ROWS]
 """
 
-import subprocess
+import functools
 import sys
 import tempfile
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from timing import best_time
+from timing import best_time, process_time
 
 import bwsnooping as bws
 
@@ -37,10 +37,7 @@ def tables(n_rows: int) -> dict[str, dict[str, np.ndarray]]:
 
 
 def compare(name: str, file: Path) -> None:
-    def run(*arguments: str) -> float:
-        command = [sys.executable, *arguments]
-        return best_time(lambda: subprocess.run(command, check=True, capture_output=True), 3)
-
+    run = functools.partial(process_time, repeats=3)
     pandas = best_time(lambda: pd.read_csv(file, usecols=COLUMNS), 3)
     ours = best_time(lambda: bws.read_table(file, columns=COLUMNS, numeric=COLUMNS), 3)
     script = run("-c", f"import pandas; pandas.read_csv({str(file)!r}, usecols={COLUMNS})")

@@ -3,13 +3,10 @@
 Run: python benchmarks/startup.py
 """
 
-import os
-import subprocess
-import sys
-import tempfile
+import functools
 
 import numpy as np
-from timing import best_time
+from timing import best_time, process_time
 
 import bwsnooping as bws
 
@@ -22,16 +19,8 @@ COMMANDS = (
 )
 
 
-def seconds(*arguments: str) -> float:
-    """The shortest wall time of a fresh interpreter with these arguments."""
-    command = [sys.executable, *arguments]
-    with tempfile.TemporaryDirectory() as cache:
-        # An installed package has its bytecode; here the first run writes it.
-        env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
-        return best_time(lambda: subprocess.check_output(command, env=env), 8)
-
-
 def main() -> None:
+    seconds = functools.partial(process_time, repeats=7)
     print(f"{'importing numpy alone':<50}{seconds('-c', 'import numpy'):6.3f} s")
     for line in COMMANDS:
         taken = seconds("-m", "bwsnooping", *line.split())

@@ -25,15 +25,17 @@ class _Fitted:
     fit: JumpFit
     path: JumpPath
     findings: list[Finding]
+    reference: IkReference
 
 
 def fit_bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[Band]:
     """A band for each of the sample's `outcomes`, from one sort."""
     spec = options.spec
+    references = [IkReference.of(sample, outcome, spec.kernel) for outcome in outcomes]
     if options.grid is not None:
         grids = [(options.grid, "as given")] * len(outcomes)
     else:
-        ranges = default_ranges(sample, outcomes, spec)
+        ranges = default_ranges(sample, references, spec)
         grids = [(arguments.log_grid(*ends, options.n_grid), source) for ends, source in ranges]
     reach = spec.reach(max(float(grid[-1]) for grid, _ in grids))
     threads = threads_for(sample.n_obs, options.threads)
@@ -46,10 +48,9 @@ def fit_bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[B
             bound = with_rule_of_thumb(bound, sample, outcomes[place])
         estimator = RdEstimator(sides, spec, bound, options.threads, sample.rows_key)
         fit = estimator.fit(grids[place][0], threads)
-        path, asymptotic = fit.path(), options.critical == "asymptotic"
-        return _Fitted(
-            estimator, fit, path, [*diagnose(sample, outcomes[place], fit, path, asymptotic)]
-        )
+        path = fit.path()
+        findings = diagnose(sample, outcomes[place], fit, path, options.critical == "asymptotic")
+        return _Fitted(estimator, fit, path, list(findings), references[place])
 
     if len(outcomes) == 1:
         columns = [sample[outcomes[0]], *others]
@@ -99,7 +100,7 @@ def _band(
         n_obs=sample.n_obs,
         n_dropped=sample.n_dropped,
         notes=tuple(notes),
-        find_reference=IkReference.of(sample, outcome, options.spec.kernel),
+        find_reference=fitted.reference,
     )
 
 

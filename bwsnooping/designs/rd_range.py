@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class IkReference:
             sample[outcome], sample["x"], sample.get("weights"), sample.cutoff, kernel, checksums
         )
 
+    @cached_property
     def bandwidth(self) -> float:
         """The published rule, which takes no weights: it only leaves out rows of weight zero."""
         used = slice(None) if self.weights is None or self.weights.all() else self.weights > 0
@@ -50,7 +52,7 @@ class IkReference:
         if tuple(ordering.scan(array)[1] for array in arrays) != self.checksums:
             return None
         try:
-            return Reference("IK bandwidth", self.bandwidth())
+            return Reference("IK bandwidth", self.bandwidth)
         except InputError:
             return None
 
@@ -70,13 +72,13 @@ def check_cutoff(sample: Sample) -> None:
 
 
 def default_ranges(
-    sample: Sample, outcomes: list[str], spec: Specification
+    sample: Sample, references: list[IkReference], spec: Specification
 ) -> list[tuple[tuple[float, float], str]]:
     """For each outcome, the range of Section 4.1.3 and the words for where it comes from."""
     check_cutoff(sample)
     remedy = "Give the bandwidths to report as h_range=(low, high) (--h-range LOW HIGH)."
     try:
-        highs = [2 * IkReference.of(sample, name, spec.kernel).bandwidth() for name in outcomes]
+        highs = [2 * reference.bandwidth for reference in references]
     except InputError as error:
         raise InputError(f"There is no default range of bandwidths. {error} {remedy}") from None
     start = min(highs) * min(1, 1000 / sample.n_obs)
