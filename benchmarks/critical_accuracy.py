@@ -32,11 +32,17 @@ REFINED = {
     "near a boundary": [
         {"kernel": "triangular", "distance": 2},
         {"kernel": "epanechnikov", "order": 3, "distance": 0.5},
+        {"kernel": "epanechnikov", "order": 4, "distance": 2},
     ],
-    "uniform kernel with rho or distance": [
+    "uniform kernel near a boundary": [
+        {"kernel": "uniform", "distance": 1.5},
+        {"kernel": "uniform", "order": 2, "distance": 0.5},
+        {"kernel": "uniform", "order": 4, "distance": 2},
+    ],
+    "uniform kernel with rho": [
         {"kernel": "uniform", "rho": 0.6},
         {"kernel": "uniform", "rho": 0.9},
-        {"kernel": "uniform", "distance": 1.5},
+        {"kernel": "uniform", "rho": 1.5},
     ],
 }
 
@@ -89,7 +95,7 @@ def exact() -> None:
 
 
 def refined_values(kernel, order=1, deriv=0, rho=None, distance=None) -> np.ndarray:
-    """With steps half as long, and four or more times the draws from other shifts."""
+    """With steps about half as long, and four or more times the draws from other shifts."""
     process, times = get_process(kernel, order, True, deriv, rho, distance), tables.FINE_TIMES
     effort = Effort(log2_draws=16, seeds=range(100, 102), coarseness=0.5)
     if process.stationary:
@@ -101,7 +107,7 @@ def refined_values(kernel, order=1, deriv=0, rho=None, distance=None) -> np.ndar
             2,
             times,
             lambda early: simulate.stationary_hazard(inside, 2, early, effort),
-            Effort(log2_draws=13, coarseness=0.5),
+            Effort(log2_draws=14, coarseness=0.35),
         )
     return tables.surface_from(hazard, 2).critical_values(RATIOS, 0.05)
 

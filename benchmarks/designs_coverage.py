@@ -83,7 +83,7 @@ CASES = {
         "doubly robust": (partial(trimmed_ate, method="aipw"), 2),
         "weighting, refitted, 41 values": (partial(trimmed_ate, refit=True, n_grid=41), 4),
         "weighting, 21 values": (partial(trimmed_ate, n_grid=21), 2),
-        "weighting, 21 values, design": (partial(trimmed_ate, n_grid=21, critical="design"), 4),
+        "weighting, 21 values, design": (partial(trimmed_ate, n_grid=21, critical="design"), 1),
         "weighting, bootstrap of 200": (partial(trimmed_ate, vce="bootstrap", n_draws=200), 4),
     },
     "late": {

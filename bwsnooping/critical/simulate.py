@@ -9,9 +9,13 @@ from bwsnooping._typing import FloatArray
 from bwsnooping.critical.hazard import Effort, LookBack, choose_lags, find_steps
 from bwsnooping.critical.process import Process
 from bwsnooping.critical.surface import LONGEST
+from bwsnooping.kernels import Kernel
+from bwsnooping.threads import map_threads, serial_blas, thread_count
 
 STATIONARY_EFFORT = Effort(log2_draws=15)
-NEAR_BOUNDARY_EFFORT = Effort(log2_draws=11)
+NEAR_BOUNDARY_EFFORT = Effort(log2_draws=12)
+ROUGH_NEAR_BOUNDARY_EFFORT = Effort(log2_draws=12, coarseness=0.6)
+"""For a kernel that jumps. Longer steps would make its values up to 0.01 too small."""
 
 # Correlations fade like exp(-(deriv + 1/2) lag), and the hazard forgets what has faded this far.
 _MEMORY = 3.0
@@ -32,23 +36,16 @@ def near_boundary_hazard(
     sides: int,
     times: FloatArray,
     interior: Callable[[FloatArray], FloatArray],
-    effort: Effort = NEAR_BOUNDARY_EFFORT,
+    effort: Effort | None = None,
 ) -> FloatArray:
     """The same near a boundary. Until a window reaches it, the hazard is the `interior` one."""
+    if effort is None:
+        effort = ROUGH_NEAR_BOUNDARY_EFFORT if _jumps(process.kernel) else NEAR_BOUNDARY_EFFORT
     arrivals = np.sort(np.log(process.distance / process.breaks))
     start = max(arrivals[0], 0.0)
     knots = _knots(process, start, arrivals, effort.coarseness)
-    hazards = []
-    longest: dict[float, float] = {}
-    for count, time in enumerate(knots.tolist()):
-        steps = find_steps(process, time, effort.coarseness)
-        longest = {time: steps.longest, **longest}
-        span = min(_memory(process), time)
-        by_lag = {time - earlier: step for earlier, step in longest.items()}
-        lags = choose_lags(steps.first, by_lag, span, effort.coarseness)
-        seeds = range(count * len(effort.seeds), (count + 1) * len(effort.seeds))
-        look = LookBack(process, time, lags, steps)
-        hazards.append(look.hazard(sides, effort._replace(seeds=seeds), np.array([span]))[0])
+    with serial_blas():
+        hazards = _hazards_at(process, sides, knots.tolist(), effort)
     # A rough path's hazard starts like 1 / root(time), and a smooth one's like a constant.
     roots, known = np.sqrt(np.maximum(times - start, 1e-14)), np.sqrt(knots - start)
     scaled = np.array(hazards) * known[:, None]
@@ -59,6 +56,31 @@ def near_boundary_hazard(
     if start > 0:
         hazard[times <= start] = interior(times[times <= start])
     return hazard
+
+
+def _hazards_at(
+    process: Process, sides: int, knots: list[float], effort: Effort
+) -> list[FloatArray]:
+    """A look back from each knot. Each has its own seeds, so threads change nothing."""
+    steps = [find_steps(process, time, effort.coarseness) for time in knots]
+    looks = []
+    for count, time in enumerate(knots):
+        by_lag = {time - knots[i]: steps[i].longest for i in range(count, -1, -1)}
+        span = min(_memory(process), time)
+        lags = choose_lags(steps[count].first, by_lag, span, effort.coarseness)
+        looks.append((LookBack(process, time, lags, steps[count]), np.array([span])))
+
+    def hazard_at(count: int) -> FloatArray:
+        look, span = looks[count]
+        seeds = range(count * len(effort.seeds), (count + 1) * len(effort.seeds))
+        return look.hazard(sides, effort._replace(seeds=seeds), span)[0]
+
+    return map_threads(hazard_at, range(len(knots)), thread_count())
+
+
+def _jumps(kernel: Kernel) -> bool:
+    heights = kernel(np.linspace(0.0, kernel.breaks[-1] * (1 - 1e-9), 64))
+    return len(kernel.breaks) > 1 or bool(heights[-1] > 0.01 * heights.max())
 
 
 def _memory(process: Process) -> float:
