@@ -145,3 +145,12 @@ def _given_bandwidths(bandwidths: Any) -> FloatArray:
     if not usable.all():
         raise InputError(f"bandwidths must be positive and finite; got {given[~usable][0]:g}.")
     return np.unique(given)
+
+
+def check_covariance_size(n_estimates: int) -> None:
+    """Refuse a covariance matrix above the limit, before any work is done."""
+    if n_estimates > limits.MAX_COVARIANCE_GRID:
+        raise InputError(
+            f"A covariance matrix holds at most {limits.MAX_COVARIANCE_GRID:,} estimates; got "
+            f"{n_estimates:,}. Use a smaller n_grid or fewer bandwidths."
+        )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol, overload
 from numpy.typing import NDArray
 
 from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping.arguments import check_covariance_size
 from bwsnooping.errors import BwsnoopingError
 from bwsnooping.report import hypotheses, rows
 
@@ -144,7 +145,7 @@ class Band:
     def _covariance(self) -> FloatArray:
         if not hasattr(self.estimator, "covariance"):
             raise BwsnoopingError(f"This design ({self.description.title}) gives no covariance.")
-        rows.check_covariance_size(self)
+        check_covariance_size(len(self.path.bandwidth))
         return self.estimator.covariance(self.path.bandwidth)
 
     @overload

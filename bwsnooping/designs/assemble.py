@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bwsnooping import critical, limits
+from bwsnooping import critical
 from bwsnooping._typing import Alternative, FloatArray
-from bwsnooping.errors import InputError
 from bwsnooping.kernels import KernelLike
 
 CRITICAL = ("asymptotic", "design")
@@ -57,12 +56,3 @@ def design_calibration(
         null_tail=maximum.tail_probability,
         grid_only=True,
     )
-
-
-def check_covariance_size(n_estimates: int) -> None:
-    """Refuse a covariance matrix above the limit, before any work is done."""
-    if n_estimates > limits.MAX_COVARIANCE_GRID:
-        raise InputError(
-            f"A covariance matrix holds at most {limits.MAX_COVARIANCE_GRID:,} estimates; got "
-            f"{n_estimates:,}. Use a smaller n_grid or fewer bandwidths."
-        )

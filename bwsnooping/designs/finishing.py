@@ -17,7 +17,6 @@ from bwsnooping.designs.assemble import (
     CRITICAL,
     Calibration,
     asymptotic_calibration,
-    check_covariance_size,
     design_calibration,
 )
 from bwsnooping.errors import (
@@ -106,7 +105,7 @@ class Inference:
     def check_grid(self, grid: FloatArray) -> None:
         """Refuse a grid too long for its covariance matrix, before any work is done."""
         if self.critical == "design":
-            check_covariance_size(len(grid))
+            arguments.check_covariance_size(len(grid))
 
     def calibrate(
         self, covariance: Callable[[], FloatArray], ratio: float, kernel: Kernel, **process: Any

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bwsnooping._typing import FloatArray
+from bwsnooping.arguments import check_covariance_size
 from bwsnooping.band import Band
-from bwsnooping.designs.assemble import check_covariance_size, design_calibration
+from bwsnooping.designs.assemble import design_calibration
 from bwsnooping.designs.rd_estimator import RdEstimator
 from bwsnooping.errors import InputError
 from bwsnooping.local import covariance

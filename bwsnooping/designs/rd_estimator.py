@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from bwsnooping._typing import FloatArray
+from bwsnooping.arguments import check_covariance_size
 from bwsnooping.band import EstimatePath
-from bwsnooping.designs.assemble import check_covariance_size
 from bwsnooping.designs.rd_bias import Smoothness, max_bias
 from bwsnooping.local import JumpFit, JumpPath, Sides, Specification, covariance
 from bwsnooping.threads import threads_for

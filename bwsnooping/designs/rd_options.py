@@ -9,7 +9,7 @@ from bwsnooping import arguments, limits
 from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.band import Description
 from bwsnooping.columns import Sample
-from bwsnooping.designs.assemble import CRITICAL, check_covariance_size
+from bwsnooping.designs.assemble import CRITICAL
 from bwsnooping.designs.rd_bias import Smoothness, checked_smoothness
 from bwsnooping.kernels import KernelLike, get_kernel
 from bwsnooping.local import Specification, checked_variance
@@ -70,7 +70,7 @@ def checked_options(
     )
     grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
     if arguments.choice("critical", critical, CRITICAL) == "design":
-        check_covariance_size(int(n_grid) if grid is None else len(grid))
+        arguments.check_covariance_size(int(n_grid) if grid is None else len(grid))
     return RdOptions(
         spec,
         grid,

@@ -142,12 +142,3 @@ def take(path: EstimatePath, places: Any) -> EstimatePath:
         columns={name: values[places] for name, values in path.columns.items()},
         max_bias=None if path.max_bias is None else path.max_bias[places],
     )
-
-
-def check_covariance_size(band: Band) -> None:
-    """Refuse a covariance matrix above the limit."""
-    if len(band.path.bandwidth) > limits.MAX_COVARIANCE_GRID:
-        raise InputError(
-            f"The covariance is limited to {limits.MAX_COVARIANCE_GRID:,} estimates, and this band "
-            f"has {len(band.path.bandwidth):,}. Refit with a smaller n_grid."
-        )

@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from bwsnooping import InputError, limits, rd_band
+from bwsnooping._core import ordering
 from bwsnooping.local import arrange
 
 SHAPES = {
@@ -45,3 +47,31 @@ def test_rows_in_reach_come_out_in_stable_order(shape, n, reach, n_columns, thre
 @pytest.mark.parametrize("shape", SHAPES)
 def test_many_rows(shape):
     assert_sorted_like_numpy(SHAPES[shape](np.random.default_rng(0), 400_000), (0.7, 9.0), 1, 2)
+
+
+@pytest.mark.parametrize("spoiled", ["moves", "order"])
+def test_a_column_cannot_follow_indices_out_of_range(spoiled):
+    column, room = np.arange(4), np.empty((3, 2), dtype=np.int64)
+    indices = {"moves": np.zeros(2, np.uint64), "order": np.zeros(2, np.uint32)}
+    indices[spoiled][1] = 4
+    with pytest.raises(ValueError, match="do not match"):
+        ordering.follow(column, *indices.values(), room[0], room[1, :1], room[2, :1])
+
+
+@pytest.mark.parametrize("row", [0, 1])
+def test_a_sort_refuses_x_that_changes_under_it(row):
+    x = np.array([0.5, 7.0])
+    partition = ordering.Partition(x, None, 0.0, 1.0, 1.0, 1)
+    counts = np.zeros((1, 2), dtype=np.int64)
+    partition.count(0, 2, counts[0])
+    (kept,) = ordering.lay_out(counts, np.empty(3, dtype=np.int64))
+    x[row] = x[1 - row]
+    outputs = np.empty(kept, np.uint64), np.empty(kept), np.empty(kept, np.int64)
+    with pytest.raises(RuntimeError, match="x changed"):
+        partition.scatter(0, 2, counts[0], kept, None, *outputs)
+
+
+def test_too_many_rows_are_refused_before_any_is_read():
+    column = np.broadcast_to(1.0, limits.MAX_ROWS + 1)
+    with pytest.raises(InputError, match="number of rows"):
+        rd_band(column, column)

@@ -11,7 +11,10 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from bwsnooping import threads
+from bwsnooping.critical import tables
+from bwsnooping.critical.process import get_process
 
+NEAR_BOUNDARY = get_process("uniform", 1, True, 0, None, 0.5)
 FITS = """
 import hashlib
 import numpy as np
@@ -56,6 +59,14 @@ def test_fallback_instructions_give_the_same_bits(cap, expected):
     instructions, digest = printed.split()
     assert instructions in (cap, "portable")
     assert digest == expected
+
+
+def test_simulated_critical_values_do_not_depend_on_threads():
+    found = set()
+    for limit in (1, 2):
+        with threadpool_limits(limit):
+            found.add(tables.get_surface.__wrapped__(NEAR_BOUNDARY, 2).quantiles.tobytes())
+    assert len(found) == 1
 
 
 def digest_in_child():
