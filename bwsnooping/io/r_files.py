@@ -19,7 +19,13 @@ from bwsnooping.io.source import Source, reading
 
 _LATIN1, _UTF8 = 4, 8
 # pyreadr takes 64-bit integers for tiny floats, and codes declared missing in SPSS for data.
-_MISREAD_CLASSES = (b"integer64", b"haven_labelled_spss")
+# It drops time zones, and reads past the end of dates stored as integers, which can crash Python.
+_MISREAD_CLASSES = (
+    b"integer64",
+    b"haven_labelled_spss",
+    b"POSIXct",
+    *((4).to_bytes(4, order) + b"Date" for order in ("big", "little")),
+)
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,8 @@ def read_r(source: Source, request: Request) -> RawTable:
     with reading(request.file, "an R file"):
         with source.open() as stream:
             content = stream.read()
-        frames = _by_pyreadr(content, request)
-        if frames:
-            table = _load(frames, request)
-            if not any(map(_holds_dates, table.columns)):
-                return table
-        return _load(_Objects(content, request).frames(), request)
+        frames = _by_pyreadr(content, request) or _Objects(content, request).frames()
+        return _load(frames, request)
 
 
 def _load(frames: dict[str, _Frame], request: Request) -> RawTable:
@@ -94,11 +96,6 @@ def _by_pyreadr(content: bytes, request: Request) -> dict[str, _Frame] | None:
         frames[entry["object_name"] or ""] = _Frame(entry["columns"], columns.__getitem__)
     # Among several objects, a plain list could still be taken for a data frame.
     return frames if len(frames) == 1 else None
-
-
-def _holds_dates(column: Any) -> bool:
-    """pyreadr drops time zones, and reads dates stored as integers as 1970-01-01."""
-    return column.dtype.kind == "M" or pd.api.types.infer_dtype(column) == "date"
 
 
 class _Objects:

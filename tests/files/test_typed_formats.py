@@ -136,7 +136,8 @@ class TestColumnsOfR:
         with pytest.raises(InputError, match="row 1 holds 'Köln'"):
             read(save(frame), numeric=["t"])
 
-    def test_dates_of_data_table(self, read, save):
+    def test_dates_of_data_table(self, read, save, monkeypatch):
+        monkeypatch.setattr("pyreadr.read_r", lambda _: pytest.fail("it would read out of bounds"))
         days = vector("int", [18262, 18263], class_=["IDate", "Date"])
         table = read(save(data_frame(["day"], days)), dates=["day"])
         assert table["day"][0] == pd.Timestamp("2020-01-01")
