@@ -72,6 +72,7 @@ class SortedRows:
         threads: int = 1,
     ) -> None:
         distance, order, self._moves, n_left = _sort(x, cutoff, reach, weights, None, threads)
+        self._n_rows = len(x)
         self._distance = distance[:n_left], distance[n_left:]
         self._order = order.astype(np.uint32)
         self._weights: Sequence[FloatArray | None] = (None, None)
@@ -101,6 +102,8 @@ class SortedRows:
         self, columns: Sequence[NDArray[Any]], threads: int, room: IntArray | None = None
     ) -> list[NDArray[Any]]:
         """Each side's matrix of these 64-bit columns."""
+        if any(len(column) != self._n_rows for column in columns):
+            raise ValueError("arrays differ in length")
         size, n_left = len(self._order), len(self._distance[0])
         both = self.room(1, len(columns))[0] if room is None else room
         left = both[: len(columns) * n_left].reshape(len(columns), n_left)

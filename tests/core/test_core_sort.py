@@ -49,6 +49,13 @@ def test_many_rows(shape):
     assert_sorted_like_numpy(SHAPES[shape](np.random.default_rng(0), 400_000), (0.7, 9.0), 1, 2)
 
 
+@pytest.mark.parametrize("length", [2, 4])
+@pytest.mark.parametrize("n_columns", [1, 2])
+def test_a_column_of_another_length_is_refused(length, n_columns):
+    with pytest.raises(ValueError, match="differ in length"):
+        arrange(np.array([-0.5, 0.5, 7.0]), 0.0, 1.0, [np.zeros(length)] * n_columns)
+
+
 @pytest.mark.parametrize("spoiled", ["moves", "order"])
 def test_a_column_cannot_follow_indices_out_of_range(spoiled):
     column, room = np.arange(4), np.empty((3, 2), dtype=np.int64)
