@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from timing import best_time, process_time
+from timing import best_time, command_time
 
 import bwsnooping as bws
 
@@ -37,7 +37,7 @@ def tables(n_rows: int) -> dict[str, dict[str, np.ndarray]]:
 
 
 def compare(name: str, file: Path) -> None:
-    run = functools.partial(process_time, repeats=3)
+    run = functools.partial(command_time, repeats=3)
     pandas = best_time(lambda: pd.read_csv(file, usecols=COLUMNS), 3)
     ours = best_time(lambda: bws.read_table(file, columns=COLUMNS, numeric=COLUMNS), 3)
     script = run("-c", f"import pandas; pandas.read_csv({str(file)!r}, usecols={COLUMNS})")

@@ -6,7 +6,7 @@ Run: python benchmarks/startup.py
 import functools
 
 import numpy as np
-from timing import best_time, process_time
+from timing import best_time, command_time
 
 import bwsnooping as bws
 
@@ -20,7 +20,7 @@ COMMANDS = (
 
 
 def main() -> None:
-    seconds = functools.partial(process_time, repeats=7)
+    seconds = functools.partial(command_time, repeats=7)
     print(f"{'importing numpy alone':<50}{seconds('-c', 'import numpy'):6.3f} s")
     for line in COMMANDS:
         taken = seconds("-m", "bwsnooping", *line.split())

@@ -24,7 +24,7 @@ def best_times(rounds: int = 9, **functions: Callable[[], object]) -> dict[str, 
     return {name: min(times[name] for times in found) for name in functions}
 
 
-def process_time(*arguments: str, repeats: int) -> float:
+def command_time(*arguments: str, repeats: int) -> float:
     """The shortest wall time of a fresh interpreter with these arguments."""
     command = [sys.executable, *arguments]
     with tempfile.TemporaryDirectory() as cache:
