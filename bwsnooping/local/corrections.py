@@ -31,6 +31,8 @@ _FLOOR_IN_FULL, _FLOOR_GONE = 3.0, 12.0
 _LEAST_POOL = 30
 # Neighbours' residuals overlap, which adds about this over J to the variance of their squares' sum.
 _OVERLAP = 1.3
+# In the Edgeworth expansion of a t-statistic near 3, this excess kurtosis offsets Student's tails.
+_OFFSETTING_KURTOSIS = 7.0
 # Above this many rows, leverage is worked out at anchors: the widest bandwidth, halved and halved.
 _EXACT_ROWS = 20_000
 # Between anchors so many halvings apart it is interpolated, if their corrections of the band's
@@ -71,6 +73,8 @@ class Correction:
     corrected: FloatArray
     """The unbiased variance, or the floor where that is larger."""
     df: FloatArray
+    df_if_symmetric: FloatArray
+    """See `EstimatePath`."""
     profiles: Sequence[NoiseProfile]
 
     @property
@@ -80,15 +84,20 @@ class Correction:
 
     def take(self, places: IntArray) -> Correction:
         """At some of the bandwidths."""
-        return Correction(
-            self.unbiased[places], self.corrected[places], self.df[places], self.profiles
-        )
+        arrays = self.unbiased, self.corrected, self.df, self.df_if_symmetric
+        unbiased, corrected, df, df_if_symmetric = (own[places] for own in arrays)
+        return Correction(unbiased, corrected, df, df_if_symmetric, self.profiles)
+
+
+def has_controls(pieces: Sequence[Piece], spec: Specification) -> bool:
+    """Whether the fit has covariates or fixed effects."""
+    side = pieces[0].side
+    return len(side.columns) > spec.n_outcomes or side.levels is not None
 
 
 def needs_leverage(pieces: Sequence[Piece], spec: Specification) -> bool:
     """Whether the reported variance is biased in small samples."""
-    side = pieces[0].side
-    return spec.vce != "nn" or len(side.columns) > spec.n_outcomes or side.levels is not None
+    return spec.vce != "nn" or has_controls(pieces, spec)
 
 
 def anchors(pieces: Sequence[Piece], widest: float, wanted: FloatArray) -> FloatArray:
@@ -120,7 +129,15 @@ def correct(found: Reported, threads: int = 1) -> Correction:
             unbiased, df = _with_leverage(found, fitted, threads)
         lifted = strength[:, None, None] * _excess(floor, unbiased)
         df = np.where(fitted, np.nan_to_num(df, nan=1.0).clip(1), np.nan)
-    return Correction(unbiased, unbiased + lifted, df, profiles)
+    gain = 1.0 if needs_leverage(found.pieces, spec) else _gain_from_tails(profiles)
+    return Correction(unbiased, unbiased + lifted, df, gain * df, profiles)
+
+
+def _gain_from_tails(profiles: Sequence[NoiseProfile]) -> float:
+    """Long tails on both hands shorten a t-statistic's, since a large value raises its own se."""
+    # Pearson's inequality: no noise of this skewness has less excess kurtosis.
+    kurtosis = max(max(profile.skewness for profile in profiles) ** 2 - 2, 0.0)
+    return 1 + kurtosis / _OFFSETTING_KURTOSIS
 
 
 def _about(center: Any, spec: Specification) -> FloatArray:

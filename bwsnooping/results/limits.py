@@ -8,6 +8,7 @@ theta (Noack and Rothe 2024). That set is an interval, the whole line, or the li
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,8 @@ def confidence_limits(
     if path.ratio is None:
         margin = multiple * path.error + (0.0 if path.max_bias is None else path.max_bias)
         lower, upper, gap = path.estimate - margin, path.estimate + margin, path.se * np.nan
+        if path.se_at_zero is not None:
+            lower, upper = _past_zero(path, critical_value, lower, upper)
         found = Limits(lower, upper, gap, gap)
     else:
         needed = multiple
@@ -88,6 +91,30 @@ def confidence_limits(
     endless = np.where(np.isnan(found.lower), np.nan, np.inf)
     return found._replace(
         **({"upper": endless} if alternative == "greater" else {"lower": -endless})
+    )
+
+
+def _at_zero(path: EstimatePath) -> tuple[EstimatePath, FloatArray]:
+    """The path that tests zero, and how many times larger the error is at other values."""
+    assert path.se_at_zero is not None
+    se = np.where(path.se_at_zero > 0, path.se_at_zero, np.nan)
+    with np.errstate(all="ignore"):
+        return replace(path, corrected_se=se, df=path.df_at_zero), path.error / se
+
+
+def _past_zero(
+    path: EstimatePath, critical_value: float, lower: FloatArray, upper: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Where the test of zero rejects, the set leaves out zero and all that lies beyond it.
+
+    On the estimate's own side that test holds only close to zero, so its limit is drawn in.
+    """
+    own, larger = _at_zero(path)
+    margin = student(own, critical_value) * own.error
+    low, high = (path.estimate - margin) / larger, (path.estimate + margin) / larger
+    return (
+        np.where(low > 0, np.maximum(lower, low), lower),
+        np.where(high < 0, np.minimum(upper, high), upper),
     )
 
 
@@ -139,6 +166,11 @@ def excesses(path: EstimatePath, null: float, alternative: Alternative = "two-si
             gap, se, bias = ratio.at(null)
         statistics = (np.array([gap, -gap]) - (0.0 if bias is None else bias)) / se
         above, below = _as_normal(path, np.where(testable(path), statistics, np.nan))
+        if path.se_at_zero is not None:
+            own, larger = _at_zero(path)
+            gaps = path.estimate - larger * max(null, 0), larger * min(null, 0) - path.estimate
+            of_zero = _as_normal(own, np.where(testable(path), gaps / own.error, np.nan))
+            above, below = np.fmax([above, below], of_zero)
         if ratio is None:
             return Excesses(above, below, np.maximum(above, below))
         bounded = _as_normal(path, ratio.strength()) - _SIGN_MARGIN * (alternative != "two-sided")

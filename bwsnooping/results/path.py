@@ -30,6 +30,11 @@ class EstimatePath(Stored):
     df: FloatArray | None = None
     ratio: Ratio | None = None
     """If given, the limits invert a test on these two jumps, and use no standard error."""
+    df_if_symmetric: FloatArray | None = None
+    """`df`, were the noise's skewness to cancel and only its long tails to remain."""
+    se_at_zero: FloatArray | None = None
+    """With `df_at_zero`, what a check uses to test zero, where it knows more of the noise."""
+    df_at_zero: FloatArray | None = None
 
     @property
     def error(self) -> FloatArray:

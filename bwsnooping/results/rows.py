@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 LIMITS = ("pointwise_lower", "pointwise_upper", "uniform_lower", "uniform_upper")
 GAPS = ("pointwise_gap_lower", "pointwise_gap_upper", "uniform_gap_lower", "uniform_gap_upper")
 LEADING_COLUMNS = ("bandwidth", "estimate", "se", *LIMITS)
+_OPTIONAL = ("corrected_se", "df", "se_at_zero", "df_at_zero", "max_bias")
 # Bandwidths this close, relatively, are the same but for rounding.
 _SAME = 1e-12
 
@@ -59,7 +60,7 @@ def table(band: Band, path: EstimatePath) -> pd.DataFrame:
     leading[0], leading[1], leading[2] = path.bandwidth, path.estimate, path.se
     pointwise, uniform = band_limits(band, path)
     leading[3:] = *pointwise[:2], *uniform[:2]
-    optional = {"corrected_se": path.corrected_se, "df": path.df, "max_bias": path.max_bias}
+    optional = {name: getattr(path, name) for name in _OPTIONAL}
     further = {**path.columns, **{name: own for name, own in optional.items() if own is not None}}
     if path.ratio is not None:
         further |= dict(zip(GAPS, (*pointwise[2:], *uniform[2:]), strict=True))

@@ -107,7 +107,9 @@ def test_an_error_in_one_thread_stops_the_others():
 def test_ctrl_c_reaches_the_compiled_loops():
     # Left alone, this fit would take several minutes.
     script = (
-        "import numpy as np, bwsnooping as bws\n"
+        "import signal, numpy as np, bwsnooping as bws\n"
+        # A shell's background job starts with the signal ignored.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "x, y = np.random.default_rng(0).uniform(-1, 1, (2, 2_000_000))\n"
         "bws.rd_band(y, x, bandwidths=[1])\n"
         "print(flush=True)\n"

@@ -64,7 +64,13 @@ def with_correction(
         np.sqrt(matrix[:, 0, 0]) * unit for matrix in (correction.unbiased, correction.corrected)
     )
     columns = {**path.columns, "unbiased_se": unbiased}
-    return replace(path, columns=columns, corrected_se=corrected, df=correction.df)
+    return replace(
+        path,
+        columns=columns,
+        corrected_se=corrected,
+        df=correction.df,
+        df_if_symmetric=correction.df_if_symmetric,
+    )
 
 
 def stages(

@@ -54,12 +54,14 @@ def effective_ratio(
     profiles: Sequence[NoiseProfile],
     notes: Notes,
     kernel: Kernel,
+    has_controls: bool = False,
     **process: Any,
 ) -> float:
     """`ratio`; or, with a note, the larger one at which Theorem 3.1's process moves as far.
 
     The theorem takes the noise and the density of x to be constant. Where either grows with
-    distance, each wider window brings more that is new, and estimates are less correlated.
+    distance, each wider window brings more that is new, and estimates are less correlated. So it
+    is where covariates or fixed effects use up much of a small window.
     """
     usable = path.bandwidth[np.isfinite(path.estimate)]
     if len(usable) < 2 or not (span := math.log(usable[-1] / usable[0])):
@@ -78,17 +80,31 @@ def effective_ratio(
     is_rough = (
         len(kernel.breaks) > 1 or kernel(np.array(kernel.breaks))[0] > 1e-3 * kernel(np.zeros(1))[0]
     )
-    implied = math.exp(
-        min(span * np.mean(quicker ** (1 if is_rough else 0.5)), math.log(MAX_RATIO))
-    )
+    travelled = span * np.mean(quicker ** (1 if is_rough else 0.5))
+    used_up = _used_up_by_controls(path) if has_controls else 0.0
+    implied = math.exp(min(travelled + used_up, math.log(MAX_RATIO)))
     if implied <= max(ratio**_ROUGHER, ratio * _BEYOND_NOISE):
         return ratio
+    cause = "the variance or the density of x grows with distance"
+    if used_up > travelled - span:
+        cause = "covariates or fixed effects use up much of a small window"
     notes.add(
-        f"Neighbouring estimates are less correlated than the theory assumes, as when the variance "
-        f"or the density of x grows with distance. The critical value is for the ratio that they "
-        f"imply, {words.short(implied, 3)}, in place of {words.short(ratio, 3)}."
+        f"Neighbouring estimates are less correlated than the theory assumes, as when {cause}. "
+        f"The critical value is for the ratio that they imply, {words.short(implied, 3)}, in place "
+        f"of {words.short(ratio, 3)}."
     )
     return implied
+
+
+def _used_up_by_controls(path: EstimatePath) -> float:
+    """The log of how much more the controls inflate the variance in the least window than the last.
+
+    With leverage L they divide it by 1 - L, and multiply the square of the reported se by 1 - L.
+    """
+    with np.errstate(all="ignore"):
+        inflation = np.log(path.columns["unbiased_se"] / path.se)
+    inflation = inflation[np.isfinite(inflation)]
+    return max(float(inflation[0] - inflation[-1]), 0.0) if len(inflation) else 0.0
 
 
 def rows_needed(skewness: float) -> float:

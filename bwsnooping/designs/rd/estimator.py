@@ -12,6 +12,7 @@ from bwsnooping.designs.rd.bias import with_bias
 from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.local import JumpFit, JumpPath, Sides, Specification, covariance
 from bwsnooping.local.corrections import Correction
+from bwsnooping.results.at_zero import with_like_sides
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 from bwsnooping.threads import threads_for
@@ -41,6 +42,8 @@ class RdEstimator(Stored):
     cluster_keys: IntArray | None = None
     """For each shared cluster code, a key that depends on the cluster's label alone."""
     second_cluster_keys: IntArray | None = None
+    like_sides: bool = False
+    """Whether no jump means that nothing at all changes at the cutoff, as in a check."""
 
     def fit(self, bandwidths: FloatArray, threads: int | None = None) -> JumpFit:
         """The windows of these bandwidths, ready to fit."""
@@ -56,6 +59,8 @@ class RdEstimator(Stored):
         path = as_path(bandwidths, jumps, correction)
         if self.smoothness is not None:
             path = with_bias(path, fit, jumps, self.smoothness)
+        if self.like_sides:
+            path = with_like_sides(path)
         return Fitted(path, fit, jumps, correction)
 
     def path(self, bandwidths: FloatArray) -> EstimatePath:

@@ -24,6 +24,7 @@ from bwsnooping.designs.rd.ranges import default_range
 from bwsnooping.designs.rd.rows import Sorter
 from bwsnooping.errors import SmoothnessWarning
 from bwsnooping.local import Sides
+from bwsnooping.local.corrections import has_controls
 from bwsnooping.results.band import Band
 from bwsnooping.results.notes import Note, Notes
 from bwsnooping.threads import map_threads, threads_for
@@ -114,7 +115,7 @@ def _estimator(
     sides: Sides, sample: Sample, outcome: str, options: RdOptions, widest: float
 ) -> RdEstimator:
     bound = options.smoothness and options.smoothness.filled(sample, outcome)
-    keys = [sample.cluster_keys(second=way > 0) for way in range(len(sample.clusters))]
+    keys = sample.cluster_keys(), sample.cluster_keys(second=True)
     given = options.spec, bound, options.inference.threads, sample.rows_key
     return RdEstimator(sides, *given, widest, *keys)
 
@@ -181,7 +182,14 @@ def _calibrate(draft: _Draft, options: RdOptions, notes: Notes) -> Calibration:
         return inference.from_covariance(draft.estimator.for_correlations().covariance(grid), ratio)
     process: dict[str, Any] = {"order": spec.order, "deriv": spec.deriv, "rho": spec.rho}
     if correction is not None:
-        given = path, fit.pieces, correction.profiles, notes, spec.kernel
+        given = (
+            path,
+            fit.pieces,
+            correction.profiles,
+            notes,
+            spec.kernel,
+            has_controls(fit.pieces, spec),
+        )
         ratio = effective_ratio(ratio, *given, **process)
     # Where the sides' pilots differ, the path is a mixture of two, and no rougher than both.
     rhos = dict.fromkeys([spec.rho, spec.left_rho or spec.rho])

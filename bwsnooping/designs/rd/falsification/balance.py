@@ -165,7 +165,7 @@ def rd_balance(
         with fits.attempt(label):
             for name, sample in _tested_columns(whole, label):
                 with fits.attempt(name):
-                    fits.bands[name] = fits.fit(fits.sort(sample))
+                    fits.bands[name] = fits.fit_under_null(fits.sort(sample))
                     spreads[name] = _spread(sample["y"], sample.get("weights"))
                     if (
                         0

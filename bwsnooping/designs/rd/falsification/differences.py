@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bwsnooping._typing import FloatArray
 from bwsnooping.designs.rd.joint import widened
 from bwsnooping.designs.rd.joint_rows import joint_covariance
 from bwsnooping.errors import WeakFirstStageWarning
+from bwsnooping.results.at_zero import skewness_left, where_alike
 from bwsnooping.results.band import Band
 from bwsnooping.results.joint import JointBand
 from bwsnooping.results.joint_summary import listed
@@ -118,18 +120,30 @@ def _combined(
     path = EstimatePath(paths[0].bandwidth, estimate, se, counts)
     if all(own.df is None for own in paths):
         return path, loadings
-    errors = weighted([_covering_error(own, critical_value) for own in paths])
-    unbounded = np.isinf(errors).any(axis=0)
-    corrected, loadings = spread(np.where(np.isinf(errors), 1.0, errors))
-    # Welch (1947). Two variances that rest on the same clusters move together, as their
-    # estimates' squared correlation says.
-    dfs = np.concatenate([np.full(len(se), np.inf) if own.df is None else own.df for own in paths])
-    with np.errstate(all="ignore"):
-        shares = loadings**2 / (loadings**2).sum(axis=1, keepdims=True) / np.sqrt(dfs)
-        shares = np.nan_to_num(shares)
-        df = np.where(known, 1 / ((shares @ correlation**2) * shares).sum(axis=1), np.nan)
-    loadings[unbounded], corrected[unbounded] = 0, np.inf
-    return replace(path, corrected_se=corrected, df=df), loadings
+
+    def corrected(errors: list[FloatArray], dfs: list[Any]) -> tuple[FloatArray, ...]:
+        unbounded = np.isinf(scaled := weighted(errors)).any(axis=0)
+        error, loadings = spread(np.where(np.isinf(scaled), 1.0, scaled))
+        # Welch (1947). Two variances that rest on the same clusters move together, as their
+        # estimates' squared correlation says.
+        stacked = np.concatenate([np.full(len(se), np.inf) if own is None else own for own in dfs])
+        with np.errstate(all="ignore"):
+            shares = loadings**2 / (loadings**2).sum(axis=1, keepdims=True) / np.sqrt(stacked)
+            shares = np.nan_to_num(shares)
+            df = np.where(known, 1 / ((shares @ correlation**2) * shares).sum(axis=1), np.nan)
+        loadings[unbounded], error[unbounded] = 0, np.inf
+        return error, df, loadings
+
+    covering = [_covering_error(own, critical_value) for own in paths]
+    error, df, loadings = corrected(covering, [own.df for own in paths])
+    path = replace(path, corrected_se=error, df=df)
+    if all(own.df_if_symmetric is not None and own.ratio is None for own in paths):
+        sizes = np.array([own.columns["n_left"] + own.columns["n_right"] for own in paths])
+        left = skewness_left(weights, sizes)
+        errors, dfs = map(list, zip(*(where_alike(own, left) for own in paths), strict=True))
+        error, df, loadings = corrected(errors, dfs)
+        path = replace(path, se_at_zero=error, df_at_zero=df)
+    return path, loadings
 
 
 def _covering_error(path: EstimatePath, critical_value: float) -> FloatArray:

@@ -14,12 +14,14 @@ from bwsnooping import arguments, errors
 from bwsnooping._typing import FloatArray
 from bwsnooping.columns import Sample
 from bwsnooping.columns.cutoff import checked_extents
+from bwsnooping.designs.rd.estimator import RdEstimator
 from bwsnooping.designs.rd.falsification.ranges import Range, unbiased_range
 from bwsnooping.designs.rd.fitting import band_on
 from bwsnooping.designs.rd.options import RdOptions, checked_options
 from bwsnooping.designs.rd.rows import Sorter
 from bwsnooping.errors import InputError
 from bwsnooping.local import Sides, SortedRows
+from bwsnooping.results.at_zero import with_like_sides
 from bwsnooping.results.band import Band
 from bwsnooping.results.joint_summary import listed
 from bwsnooping.results.limits import testable
@@ -147,6 +149,13 @@ class Fits:
                 f"error: there are too few rows, or {rows.sample.labels['y']} does not vary."
             )
         return band
+
+    def fit_under_null(self, rows: Sorted) -> Band:
+        """A band where nothing should change at the cutoff, not even the noise."""
+        band = self.fit(rows)
+        assert isinstance(band.estimator, RdEstimator)
+        estimator = replace(band.estimator, like_sides=True)
+        return replace(band, path=with_like_sides(band.path), estimator=estimator)
 
     def require(self, count: int, what: str) -> None:
         """Refuse to go on with fewer than `count` bands."""

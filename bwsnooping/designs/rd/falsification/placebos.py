@@ -207,7 +207,7 @@ def _fit_false_cutoffs(fits: Fits, sample: Sample, places: list[float] | None) -
                 name = f"cutoff {place!r}" if name in fits.bands else name
                 with fits.attempt(name):
                     moved = replace(side, cutoff=place, cutoff_setting=place, left_out={})
-                    fits.bands[name] = fits.fit(fits.sort(moved))
+                    fits.bands[name] = fits.fit_under_null(fits.sort(moved))
                     fitted.append(place)
     return fitted
 
