@@ -32,7 +32,8 @@ class Kernel(Stored):
 
     def __call__(self, u: FloatArray) -> FloatArray:
         distance = np.abs(u)
-        inside = np.minimum(distance, 1.0)
+        is_inside = np.max(distance, initial=0.0) <= 1
+        inside = distance if is_inside else np.minimum(distance, 1.0)
         if self.coefficients is not None:
             # Rounding can leave a multiple root at 1 just below zero.
             values = np.full(np.shape(inside), self.coefficients[-1])
@@ -43,7 +44,7 @@ class Kernel(Stored):
         else:
             assert self.function is not None
             values = self.function(inside)
-        return np.where(distance <= 1, values, 0.0)
+        return np.asarray(values) if is_inside else np.where(distance <= 1, values, 0.0)
 
     @property
     def series(self) -> tuple[float, ...] | None:
@@ -52,6 +53,11 @@ class Kernel(Stored):
         The degree is the lowest that does, and the result is None if none up to 20 does.
         """
         return self.coefficients or _series(self)
+
+    @property
+    def height(self) -> float:
+        """About its largest value."""
+        return _height(self)
 
     def _state(self) -> dict[str, Any]:
         # A named kernel's function would be stored by its module's path.
@@ -63,6 +69,11 @@ class Kernel(Stored):
 
 
 KernelLike: TypeAlias = str | Kernel | Callable[[Any], Any]
+
+
+@functools.lru_cache(maxsize=64)
+def _height(kernel: Kernel) -> float:
+    return float(kernel(_PROBES).max())
 
 
 @functools.lru_cache(maxsize=64)
@@ -163,6 +174,8 @@ def _checked_values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray
         raise InputError(
             f"kernel must take a number u from -1 to 1 and return one number, but: {error}"
         ) from error
+    if values.min(initial=0.0) >= 0 and values.max(initial=0.0) < math.inf:
+        return values
     bad = ~np.isfinite(values)
     if not bad.any():
         bad = values < -1e-12 * values.max(initial=1.0)

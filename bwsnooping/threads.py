@@ -7,6 +7,7 @@ import _thread
 import contextlib
 import contextvars
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -85,13 +86,14 @@ def map_threads(
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
-    pending = iter(range(len(items)))
+    # The first item stays on this thread, where Ctrl-C also reaches any threads that it starts.
+    pending = iter(range(1, len(items)))
     failures: list[BaseException] = []
 
-    def work() -> None:
+    def work(*first: int) -> None:
         _worker.failures = failures
         try:
-            for position in pending:
+            for position in itertools.chain(first, pending):
                 if failures:
                     return
                 results[position] = function(items[position])
@@ -112,7 +114,7 @@ def map_threads(
             # threading.Thread would wait for the new thread to wake, which can take as long as a
             # pass over 100,000 rows. The context holds numpy's error state.
             _thread.start_new_thread(contextvars.copy_context().run, (assist, finished))
-        work()
+        work(0)
         for finished in locks:
             finished.acquire()
     except BaseException as interrupt:

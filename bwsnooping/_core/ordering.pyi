@@ -41,3 +41,13 @@ def follow(
     left: IntArray,
     right: IntArray,
 ) -> None: ...
+def mark_dummies(
+    columns: list[NDArray[np.uint8]],
+    ones: list[NDArray[np.uint8]],
+    start: int,
+    stop: int,
+    codes: IntArray,
+) -> int: ...
+def number_labels(
+    labels: IntArray, lowest: int, numbers: IntArray, codes: IntArray, found: IntArray
+) -> int: ...

@@ -53,8 +53,21 @@ def add_power_sums(
     codes: IntArray,
     origin: float,
     scale: float,
+    share: float,
     out: FloatArray,
 ) -> None: ...
+def add_level_products(
+    sums: FloatArray,
+    kernel: FloatArray,
+    terms: int,
+    first: int,
+    gram: FloatArray,
+    levels: FloatArray,
+) -> None: ...
+def between_levels(sums: FloatArray, first: int, terms: int) -> tuple[FloatArray, float, int]: ...
+def level_means(
+    sums: FloatArray, first: int, terms: int, combinations: FloatArray
+) -> FloatArray: ...
 def sweep(
     cross: FloatArray, least: FloatArray, n_outcomes: int
 ) -> tuple[FloatArray, FloatArray]: ...

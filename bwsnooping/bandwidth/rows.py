@@ -38,6 +38,8 @@ def outcome_sides(
     if known is None:
         x, weights = sample["x"], sample.get("weights")
         return arrange(x, sample.cutoff, reach, [sample[outcome]], weights, sample.cluster, threads)
+    if len(known[0].columns) == 1 and known[0].levels is None and known[0].cluster is None:
+        return known
     left, right = (Side(s.distance, s.columns[:1], s.weights, s.cluster) for s in known)
     return left, right
 

@@ -28,6 +28,7 @@ LEAST_DISTINCT = 10
 JUST_PAST = 1 + 1e-10
 # Within this factor of 1, a typical distance keeps its powers in range without a rescaled copy.
 _SAFE_SCALE = 2.0**16
+_ALONE = np.ones(1)
 
 
 class Steps:
@@ -159,7 +160,7 @@ class Steps:
         if found := shared and shared.coefficient(
             self.narrow, self.spec.kernel, order, deriv, True
         ):
-            outcome, (_, bias, variance) = Combined(side, np.ones(1), None), found
+            outcome, (_, bias, variance) = Combined(side, _ALONE, None), found
         else:
             spec = replace(self.spec, order=order, deriv=deriv, fuzzy=self.rows.fuzzy)
             fit = Coefficient(leading_rows(side, self.narrow), self.narrow, spec)
@@ -222,7 +223,7 @@ class Steps:
 
     def combination(self, fit: Coefficient) -> FloatArray:
         """The weights on the side's columns whose coefficient the step is about."""
-        return np.ones(1)
+        return _ALONE
 
     def bias_constant(self, in_window: float, order: int) -> float:
         """What the next order's coefficient is multiplied by in the bias."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.local import Side, Specification
-from bwsnooping.local.sides import recoded
 from bwsnooping.local.single import Coefficient, leading_rows
+from bwsnooping.numbering import factorized
 
 
 class Terms(NamedTuple):
@@ -43,7 +43,7 @@ class Combined:
         codes = self._second_cluster[: len(rows.distance)]
 
         def clustered_by(cluster: IntArray) -> float:
-            side = Side(rows.distance, rows.columns, rows.weights, recoded(cluster)[0])
+            side = Side(rows.distance, rows.columns, rows.weights, factorized(cluster)[0])
             return Coefficient(side, fit.bandwidth, fit.spec).variance(weights)
 
         second, both = clustered_by(codes), clustered_by(rows.cluster * (codes.max() + 1) + codes)

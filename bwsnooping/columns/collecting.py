@@ -81,8 +81,8 @@ def collect(
     check_aligned(found.all())
     arguments.integer("The number of rows", n_rows, 1, limits.MAX_ROWS)
 
-    rows = Rows(found, cutoff, cutoff_name, treatment_level, beyond)
-    rows.find_gaps(keep_gaps, threads)
+    rows = Rows(found, cutoff, cutoff_name, treatment_level, beyond, threads)
+    rows.find_gaps(keep_gaps)
     rows.place(treated, donut)
     rows.report_doubtful_labels(codes_are_numbers=categorical is False)
     sample = rows.sample()

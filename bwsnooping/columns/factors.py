@@ -14,6 +14,7 @@ from bwsnooping import limits
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.columns.lookup import Given
 from bwsnooping.errors import InputError
+from bwsnooping.numbering import factorized
 
 VALUE_LABELS = "bwsnooping.value_labelled"
 """The key in a DataFrame's `attrs` under which `read_table` lists the columns of labelled codes."""
@@ -46,8 +47,8 @@ class Factor:
 
     def in_order_of_rows(self, keep: BoolArray) -> Factor:
         """The same, with the levels in order of first appearance."""
-        codes, found = pd.factorize(self.codes[keep])
-        return Factor(codes.astype(np.int64, copy=False), self.levels[found])
+        codes, found = factorized(self.codes[keep])
+        return Factor(codes, self.levels[found])
 
     def keys(self) -> IntArray:
         """For each level, an integer that depends on its label alone. 7 and 7.0 have one key."""
@@ -101,12 +102,11 @@ def as_factor(column: Given, sort: bool = True) -> Factor:
     """The column's labels, with code -1 for a missing one. Unsorted is by first appearance."""
     try:
         try:
-            codes, found = pd.factorize(column.values, sort=sort)
+            codes, levels = factorized(column.values, sort)
         except TypeError:  # Labels of several types have no order.
-            codes, found = pd.factorize(column.values)
+            codes, levels = factorized(column.values)
     except (TypeError, NotImplementedError):
         raise InputError(f"{column} must hold labels such as numbers or strings.") from None
-    levels = np.asarray(found)
     if levels.dtype.kind == "f" and (np.abs(levels) < 2**53).all() and not (levels % 1).any():
         levels = levels.astype(np.int64)
     elif levels.dtype.kind in "OU" and (gaps := gap_labels(levels)).any():

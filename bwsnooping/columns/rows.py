@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.columns import doubts
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, in_donut, just_below
 from bwsnooping.columns.convert import as_floats, as_treatment, find_gaps
+from bwsnooping.columns.dummies import WithDummies, find_dummies
 from bwsnooping.columns.factors import Factor, as_factor, is_categorical
 from bwsnooping.columns.lookup import Given
 from bwsnooping.columns.roles import Roles
@@ -34,10 +36,17 @@ class Rows:
     """Call `find_gaps`, then `place`, then `sample`."""
 
     def __init__(
-        self, found: Roles, cutoff: Any, cutoff_name: str, treatment_level: Any, beyond: Beyond
+        self,
+        found: Roles,
+        cutoff: Any,
+        cutoff_name: str,
+        treatment_level: Any,
+        beyond: Beyond,
+        threads: int | None,
     ) -> None:
         self.found, self.cutoff_name, self.beyond = found, cutoff_name, beyond
         self.n_rows = len(found.numeric[0].values)
+        self.threads = threads_for(self.n_rows, threads)
         self.notes: list[str] = []
         self.keep: BoolArray | None = None
         self.reasons: dict[str, BoolArray] = {}
@@ -62,15 +71,19 @@ class Rows:
         for column in found.covariates:
             if column.label in found.categorical or is_categorical(column.values):
                 self.factors[column] = as_factor(column)
-            else:
+        self.numeric = [column for column in found.covariates if column not in self.factors]
+        given = {column.label: column.values for column in self.numeric}
+        self.dummies = find_dummies(given, self.n_rows, self.threads)
+        for column in self.numeric:
+            if self.dummies is None or column.label not in self.dummies.names:
                 self.numbers[column] = as_floats(column)
         self.factors |= {column: as_factor(column) for column in [*found.absorbed, *found.by]}
         self.factors |= {column: as_factor(column, sort=False) for column in found.clusters}
 
-    def find_gaps(self, keep_gaps: Collection[str], threads: int | None) -> None:
+    def find_gaps(self, keep_gaps: Collection[str]) -> None:
         """Check the values, and mark the incomplete rows."""
         arrays = list(self.numbers.values())
-        scans = map_threads(ordering.scan, arrays, threads_for(self.n_rows, threads))
+        scans = map_threads(ordering.scan, arrays, self.threads)
         self.checksums = {one: scan[1] for one, scan in zip(self.numbers, scans, strict=True)}
         gaps = {
             column: gap
@@ -114,9 +127,8 @@ class Rows:
 
     def report_doubtful_labels(self, codes_are_numbers: bool) -> None:
         """Warn of codes that enter as numbers, and of groups that may be several or none."""
-        for column in () if codes_are_numbers else self.found.covariates:
-            if column in self.numbers:
-                self._report(doubts.codes_as_numbers(column), LabelsWarning)
+        for column in () if codes_are_numbers else self.numeric:
+            self._report(doubts.codes_as_numbers(column), LabelsWarning)
         for column, factor in self.factors.items():
             self._report(doubts.merged_identifiers(column, factor), RoundingWarning)
         for column in [*self.found.clusters, *self.found.absorbed]:
@@ -187,7 +199,7 @@ class Rows:
             checksums={column.argument: self.checksums[column] for column in found.numeric},
             n_obs=len(numbers[self.x]) + beyond.n_rows - beyond.n_incomplete,
             n_dropped=self.n_dropped,
-            numeric_covariates={c.label: numbers[c] for c in found.covariates if c in numbers},
+            numeric_covariates=self._numeric_covariates(numbers),
             factors=factors(found.covariates),
             covariate_labels=tuple(column.label for column in found.covariates),
             absorbed=factors(found.absorbed),
@@ -204,6 +216,20 @@ class Rows:
             given_index=index,
             kept=self.keep,
         )
+
+    def _numeric_covariates(self, numbers: dict[Given, FloatArray]) -> Mapping[str, FloatArray]:
+        """From the `numbers` of the rows that stay."""
+        others = {column.label: numbers[column] for column in self.numeric if column in numbers}
+        dummies = self.dummies
+        if dummies is not None and self.keep is not None:
+            dummies = replace(dummies, codes=dummies.codes[self.keep])
+        elif dummies is None:
+            # Gaps, or a type that numpy lacks, may have hidden them until now.
+            dummies = find_dummies(others, len(numbers[self.x]), self.threads)
+        if dummies is None:
+            return others
+        others = {name: own for name, own in others.items() if name not in dummies.names}
+        return WithDummies(tuple(column.label for column in self.numeric), others, dummies)
 
     def _clusters(self, column: Given) -> Factor:
         factor = self.factors[column]

@@ -14,6 +14,7 @@ from bwsnooping import arguments, limits
 from bwsnooping._core import ordering
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, LEFT_IS_TREATED, just_below
+from bwsnooping.columns.dummies import covariate_rows
 from bwsnooping.columns.factors import Factor
 
 _MANY_AT_CUTOFF = 5
@@ -161,7 +162,7 @@ class Sample:
             values=values,
             checksums={name: ordering.scan(column)[1] for name, column in values.items()},
             n_obs=int(np.count_nonzero(keep)),
-            numeric_covariates={name: one[keep] for name, one in self.numeric_covariates.items()},
+            numeric_covariates=covariate_rows(self.numeric_covariates, keep),
             factors={name: factor.subset(keep) for name, factor in self.factors.items()},
             absorbed={name: factor.subset(keep) for name, factor in self.absorbed.items()},
             by=self.by and self.by.subset(keep),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -36,7 +36,7 @@ class Batch:
     """
 
     def __init__(
-        self, whole: JumpFit, places: IntArray, method: type[RunningFits | DirectFits]
+        self, whole: JumpFit, places: IntArray, method: Callable[..., RunningFits | DirectFits]
     ) -> None:
         spec = self._spec = whole.spec
         self.places, self._sides = places, whole.sides

@@ -33,11 +33,11 @@ _LEAST_POOL = 30
 _OVERLAP = 1.3
 # In the Edgeworth expansion of a t-statistic near 3, this excess kurtosis offsets Student's tails.
 _OFFSETTING_KURTOSIS = 7.0
-# Above this many rows, leverage is worked out at anchors: the widest bandwidth, halved and halved.
+# Above this many rows, leverage is worked out at anchors: the widest bandwidth, shrunk in steps.
 _EXACT_ROWS = 20_000
 # Between anchors so many halvings apart it is interpolated, if their corrections of the band's
 # width agree so well. That leaves an error of a few tenths of a percent.
-_AGREEMENTS = {2: 0.03, 1: 0.1}
+_AGREEMENTS = {2: 0.03, 1: 0.1, 0.5: 0.2}
 _BANDWIDTHS_PER_PASS = 2_000
 
 

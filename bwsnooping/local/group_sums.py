@@ -53,14 +53,16 @@ def growing_sums(
     widths: FloatArray,
     terms: int,
 ) -> Iterator[FloatArray]:
-    """For each window, sums of weight * z * v^j by group, z and j. z is 1, then each column."""
+    """For each window, sums of weight * z * v^j by group, z and j. z is 1, then each column.
+
+    Each window's sums overwrite the last.
+    """
     sums, start = np.zeros((n_groups, 1 + len(side.columns), terms)), 0
-    moves = rescaling(np.append(widths[0], widths[:-1]) / widths, terms)
-    for end, width, move in zip(ends.tolist(), widths.tolist(), moves, strict=True):
+    shares = np.append(widths[0], widths[:-1]) / widths
+    for end, width, share in zip(ends.tolist(), widths.tolist(), shares.tolist(), strict=True):
         checkpoint()
-        sums = (sums.reshape(-1, terms) @ move).reshape(sums.shape)
         rows, start = slice(start, end), end
         weights = None if side.weights is None else side.weights[rows]
         given = side.distance[rows], side.columns[:, rows], center, weights, codes[rows]
-        regression.add_power_sums(*given, side.distance[0], 2 / width, sums)
+        regression.add_power_sums(*given, side.distance[0], 2 / width, share, sums)
         yield sums

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import repeat
-from typing import TypeAlias
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
+from bwsnooping.kernels import KERNELS
 from bwsnooping.local import running
 from bwsnooping.local.absorb import Absorbed, fixed_effects, summed_products
 from bwsnooping.local.batch import Batch
 from bwsnooping.local.direct import DirectFits
 from bwsnooping.local.ratio import Ratio
-from bwsnooping.local.regression import Piece, Products, Regressions
-from bwsnooping.local.running import RunningFits
+from bwsnooping.local.regression import Piece, Regressions, count_levels
+from bwsnooping.local.running import AbsorbedFits, RunningFits
 from bwsnooping.local.sides import Sides
 from bwsnooping.local.specification import Specification
 from bwsnooping.local.windows import Windows, enough_rows, find_windows
@@ -26,8 +26,10 @@ from bwsnooping.threads import checkpoint, map_threads
 KnownSd: TypeAlias = tuple[FloatArray, FloatArray] | None
 # Bandwidths times squared columns in one pass, which caps the memory for covariates' products.
 _PRODUCTS_PER_PASS = 4_000_000
-# Bandwidths whose sums by level are held at once.
-_LEVEL_SUMS_PER_PASS = 16
+# Bandwidths times levels, for the same reason.
+_EFFECTS_PER_PASS = 500_000
+# From this many rows on, a fit to reweighted rows is quicker than a direct one.
+_ROWS_TO_REWEIGHT = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,15 @@ class JumpPath:
         return replace(
             self, **arrays, further=further, ratio=self.ratio and self.ratio.take(places)
         )
+
+
+def _joined(parts: Sequence[Any]) -> Any:
+    """Paths, or any of their fields, one after the other."""
+    first = parts[0]
+    if first is None or isinstance(first, np.ndarray):
+        return None if first is None else np.concatenate(parts)
+    fields = [own if isinstance(own, dict) else vars(own) for own in parts]
+    return type(first)(**{name: _joined([own[name] for own in fields]) for name in fields[0]})
 
 
 class JumpFit:
@@ -122,6 +133,9 @@ class JumpFit:
 
     def path(self) -> JumpPath:
         """Estimates and standard errors."""
+        if self._is_quicker_reweighted():
+            places = range(len(self.bandwidths))[::-1]
+            return _joined(map_threads(self._reweighted_path, places, self.threads)[::-1])
         spec, n, m = self.spec, len(self.bandwidths), self.spec.n_outcomes
         names = ["conventional_estimate", "conventional_se"] * spec.reported
         names += ["first_stage", "first_stage_se"] * spec.fuzzy
@@ -160,6 +174,26 @@ class JumpFit:
             ratio=Ratio(center, jump, found[-2], variance) if spec.fuzzy else None,
         )
 
+    def _is_quicker_reweighted(self) -> bool:
+        return (
+            not running.suits(self.spec.kernel)
+            and self.sides[0].levels is None
+            and self.known_sd[0] is None
+            and all(np.array_equal(own.radii[0], own.radii[-1]) for own in self.windows)
+            and sum(own.size[-1] for own in self.windows) >= _ROWS_TO_REWEIGHT
+        )
+
+    def _reweighted_path(self, place: int) -> JumpPath:
+        """At one bandwidth, any kernel is the uniform one on rows that carry its weights."""
+        checkpoint()
+        kernel = self.spec.kernel
+        left, right = (
+            side.head(own.size[place]).reweighted(kernel, own.radii[0, place])
+            for side, own in zip(self.sides, self.windows, strict=True)
+        )
+        spec = replace(self.spec, kernel=KERNELS["uniform"])
+        return JumpFit((left, right), self.bandwidths[place : place + 1], spec).path()
+
     def adjusted_outcomes(self, path: JumpPath, place: int) -> list[FloatArray]:
         """Each side's outcomes in one window, less what covariates and fixed effects explain."""
         if self.sides[0].levels is not None:
@@ -175,6 +209,7 @@ class JumpFit:
 
     def absorbed(self, place: int) -> Absorbed:
         """The fixed effects at one bandwidth."""
+        checkpoint()
         with np.errstate(all="ignore"):
             return fixed_effects(self.regressions.level_products(place), self.spec)
 
@@ -192,6 +227,19 @@ class JumpFit:
         return JumpFit((left, right), self.bandwidths[places], self.spec)
 
 
+class _WithEffects(JumpFit):
+    """At usable bandwidths whose fixed effects are known. Where digits are lost it gives NaN."""
+
+    def __init__(self, whole: JumpFit, places: IntArray, effects: FloatArray) -> None:
+        super().__init__(whole.sides, whole.bandwidths[places], whole.spec, None, whole.threads)
+        self._method = partial(AbsorbedFits, effects=effects)
+
+    def batches(self) -> Iterator[Batch]:
+        with np.errstate(all="ignore"):
+            batch = Batch(self, np.arange(len(self.bandwidths)), self._method)
+        yield batch
+
+
 class AbsorbedBatch:
     """Stands in for a Batch. Each bandwidth has its own effects, and so its own outcomes."""
 
@@ -202,40 +250,50 @@ class AbsorbedBatch:
             piece._replace(windows=own)
             for piece, own in zip(whole.pieces, self.windows, strict=True)
         ]
-        products: Iterator[Products | None] = summed_products(pieces, whole.spec) or repeat(None)
-        fits = []
-        for first in range(0, len(self.places), _LEVEL_SUMS_PER_PASS):
-            places = self.places[first : first + _LEVEL_SUMS_PER_PASS].tolist()
-            fits += map_threads(self._fit, list(zip(places, products, strict=False)), whole.threads)
-        paths = [path for path, _ in fits]
-        self.dropped, self.adjustment, self.unidentified, self.accurate = map(
-            np.array, zip(*(facts for _, facts in fits), strict=True)
+        products = summed_products(pieces, whole.spec)
+        step, paths, facts = max(1, _EFFECTS_PER_PASS // count_levels(pieces)), [], []
+        for first in range(0, len(self.places), step):
+            places = self.places[first : first + step]
+            with np.errstate(all="ignore"):
+                if products is None:
+                    found = map_threads(whole.absorbed, places.tolist(), whole.threads)
+                else:
+                    found = [fixed_effects(next(products), whole.spec) for _ in places]
+            paths.append(self._path(places, found))
+            facts += [
+                (f.dropped, f.combinations, not f.identified, f.n_coefficients) for f in found
+            ]
+        self.dropped, self.adjustment, self.unidentified, n_coefficients = map(
+            np.array, zip(*facts, strict=True)
         )
-        rows = np.hstack([[p.estimate, p.se, *p.further.values()] for p in paths])
+        self.accurate = self.windows[0].ends[0] + self.windows[1].ends[0] > n_coefficients
+        path: JumpPath = _joined(paths)
+        rows = np.array([path.estimate, path.se, *path.further.values()])
         rows[:, self.unidentified] = np.nan
         self.estimates, self.errors = list(rows[0::2]), rows[1::2]
-        self.curvature = np.concatenate([path.curvature for path in paths])
-        self.variance = self.pooled_variance = np.concatenate([p.pooled_variance for p in paths])
-        if ratios := [path.ratio for path in paths if path.ratio is not None]:
-            self.ratio_terms = tuple(np.hstack([[ratio.center, ratio.jump] for ratio in ratios]))
-            self.variance = np.concatenate([ratio.variance for ratio in ratios])
+        self.curvature = path.curvature
+        self.variance = self.pooled_variance = path.pooled_variance
+        if path.ratio is not None:
+            self.ratio_terms = path.ratio.center, path.ratio.jump
+            self.variance = path.ratio.variance
 
-    def _fit(
-        self, task: tuple[int, Products | None]
-    ) -> tuple[JumpPath, tuple[BoolArray, FloatArray, bool, bool]]:
-        checkpoint()
-        place, products = task
-        with np.errstate(all="ignore"):
-            found = (
-                self._whole.absorbed(place)
-                if products is None
-                else fixed_effects(products, self._whole.spec)
-            )
-        enough = (
-            sum(windows.ends[0, place] for windows in self._whole.windows) > found.n_coefficients
-        )
-        path = self._whole.without(found, slice(place, place + 1)).path()
-        return path, (found.dropped, found.combinations, not found.identified, enough)
+    def _path(self, places: IntArray, found: list[Absorbed]) -> JumpPath:
+        """All at once in the usual case, and otherwise a fit at each bandwidth."""
+        whole, spec, quick = self._whole, self._whole.spec, None
+        has_covariates = len(whole.sides[0].columns) > spec.n_outcomes
+        if spec.vce == "nn" and running.suits(spec.kernel) and not has_covariates:
+            quick = _WithEffects(whole, places, np.array([own.effects for own in found])).path()
+            if np.isfinite(quick.estimate).all():
+                return quick
+
+        def alone(number: int) -> JumpPath:
+            checkpoint()
+            if quick is not None and np.isfinite(quick.estimate[number]):
+                return quick.take(np.array([number]))
+            return whole.without(found[number], slice(places[number], places[number] + 1)).path()
+
+        path: JumpPath = _joined(map_threads(alone, range(len(places)), whole.threads))
+        return path
 
     @cached_property
     def _widest(self) -> Batch:

@@ -22,7 +22,7 @@ def neighbor_residuals(
     of that many observations, and the neighbours' mean is weighted by them.
     """
     x = np.ascontiguousarray(sorted_x, dtype=np.float64)
-    variables = np.atleast_2d(y)
+    variables = y if y.ndim == 2 else y[None]
     out = np.empty((len(variables), (len(x) if stop is None else stop) - start))
     for variable, row in zip(variables, out, strict=True):
         values = np.ascontiguousarray(variable, dtype=np.float64)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bwsnooping._core import ordering, paths
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.local.regression import Piece
@@ -21,6 +22,8 @@ _EDGES = np.unique(np.append(np.arange(25), 25 * 1.04 ** np.arange(490)).astype(
 _NEIGHBORS = 3
 # The skewness of a gap to the mean of J neighbours, over that of the noise itself.
 _SKEWNESS_KEPT = (1 - _NEIGHBORS**-2) * (_NEIGHBORS / (_NEIGHBORS + 1)) ** 1.5
+# One over it is finite.
+_LEAST_RESIDUAL = 1e-300
 ROWS_FOR_SKEWNESS = 20_000
 """Nearest the cutoff. They are enough for any skewness that could matter beyond them."""
 # A bin's variance is averaged over this many rows, and half as many again, on each hand.
@@ -36,15 +39,13 @@ def skewness(distance: FloatArray, outcome: FloatArray) -> float:
 
 
 def _skewness(ascending: FloatArray, residuals: FloatArray) -> float:
-    if not (largest := np.abs(residuals).max(initial=0)):
+    if not (largest := ordering.scan(residuals)[0]) > _LEAST_RESIDUAL:
         return 0.0
-    squares = np.square(residuals := residuals / largest)
+    squares, cubes = paths.squares_and_cubes(residuals, largest)
     # A row among many ties has as many neighbours, and keeps all of its skewness.
     tied = np.count_nonzero(ascending[_NEIGHBORS + 1 :] == ascending[: -_NEIGHBORS - 1])
-    kept = _SKEWNESS_KEPT + (1 - _SKEWNESS_KEPT) * tied / len(ascending)
-    # A long dot product would wake BLAS's threads, which then spin on the cores that ours need.
-    cubes = np.einsum("i,i", squares, residuals)
-    return float(abs(cubes) * len(squares) ** 0.5 / squares.sum() ** 1.5 / kept)
+    kept = _SKEWNESS_KEPT + (1 - _SKEWNESS_KEPT) * int(tied) / len(ascending)
+    return float(abs(cubes) * len(residuals) ** 0.5 / squares**1.5 / kept)
 
 
 class NoiseProfile:

@@ -38,6 +38,12 @@ class Piece(NamedTuple):
         return self.side.distance if self.signed_distance is None else self.signed_distance
 
 
+def count_levels(pieces: Sequence[Piece]) -> int:
+    """One more than the highest code of a fixed effect; 0 without any."""
+    levels = [piece.side.levels for piece in pieces if piece.side.levels is not None]
+    return 1 + max((int(own.max()) for own in levels), default=-1)
+
+
 class Regressions:
     """The pieces, ready to be fitted at any of their bandwidths."""
 
@@ -46,8 +52,7 @@ class Regressions:
         self._groupings = [
             list(own) for own in zip(*(p.side.groupings() for p in pieces), strict=True)
         ]
-        levels = [piece.side.levels for piece in pieces if piece.side.levels is not None]
-        n_levels = 1 + max((int(own.max()) for own in levels), default=-1)
+        n_levels = count_levels(pieces)
         self._pieces = [
             regression.Piece(
                 *(side.distance, signed, side.columns, side.weights, side.levels, n_levels),

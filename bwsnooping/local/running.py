@@ -127,7 +127,7 @@ class RunningFits:
             given = codes, count, self._windows.ends[window], widths[:, window], terms
             sums = group_sums.growing_sums(side, side.center(), *given)
             parts.append(map(_against, factors, sums))
-        return (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+        return (sum(own[1:], own[0]) for own in zip(*parts, strict=True))
 
     def scores(self, estimator: int, combination: FloatArray, start: int, out: FloatArray) -> None:
         """Fill `out` with scores from row `start` on, for as many of the last bandwidths as fit."""
@@ -167,6 +167,30 @@ class RunningFits:
     def _residuals(self) -> FloatArray:
         side, exact = self._side, self._spec.exact_ties
         return neighbor_residuals(side.distance, side.columns, self._neighbors, exact_ties=exact)
+
+
+class AbsorbedFits(RunningFits):
+    """Values and neighbours' variances of outcomes less each bandwidth's own fixed effects."""
+
+    def __init__(
+        self, side: Side, windows: Windows, spec: Specification, known_sd: None, effects: FloatArray
+    ) -> None:
+        super().__init__(side, windows, spec, known_sd)
+        assert side.levels is not None
+        self.values, self._score_products = paths.absorbed_sums(self._fits, side.levels, effects)
+
+    def variances(
+        self, estimators: Sequence[int], combinations: FloatArray, with_clusters: bool = True
+    ) -> FloatArray:
+        """As for RunningFits."""
+        products = self._score_products[:, list(estimators)]
+        terms = np.einsum("qga,gqab,qgb->qgab", combinations, products, combinations)
+        variances: FloatArray = terms.sum(axis=(2, 3))
+        sizes = np.abs(terms).sum(axis=(2, 3))
+        self.accurate &= ((sizes <= _WORST_CANCELLATION * variances) & np.isfinite(sizes)).all(
+            axis=0
+        )
+        return variances
 
 
 def _against(factors: FloatArray, sums: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """Rows within reach of the cutoff, split by side and sorted by distance."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bwsnooping._core import ordering
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.kernels import Kernel
+from bwsnooping.numbering import factorized
 from bwsnooping.storage import Stored
 from bwsnooping.threads import map_threads
 
@@ -19,6 +20,8 @@ _ROWS_PER_BUCKET = 30_000
 _BUCKETS_PER_SIDE = (4, 1024)
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
+ROWS_IN_CACHE = 50_000
+"""Up to this many, a column follows the sort most quickly by looking each row up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Side(Stored):
         """A view of the first rows."""
         if size == len(self.distance):
             return self
-        return replace(self, **{name: own[..., :size] for name, own in self._by_row().items()})
+        return self._changed(lambda own: own[..., :size])
 
     def within(self, reach: float) -> "Side":
         """A view of the rows up to this distance."""
@@ -57,11 +60,12 @@ class Side(Stored):
         whole = self.distance if self.distance.base is None else self.distance.base
         if 3 * self.distance.size > whole.size and self.columns.flags.c_contiguous:
             return self
-        return replace(self, **{name: own.copy() for name, own in self._by_row().items()})
+        return self._changed(np.ndarray.copy)
 
-    def _by_row(self) -> dict[str, Any]:
-        state = self._state().items()
-        return {name: own for name, own in state if own is not None and name != "cluster_ids"}
+    def _changed(self, change: Callable[[Any], Any]) -> "Side":
+        """With this done to each array that has an entry for each row."""
+        by_row = {name: change(own) for name in _BY_ROW if (own := getattr(self, name)) is not None}
+        return Side(**by_row, cluster_ids=self.cluster_ids)
 
     def groupings(self) -> list[IntArray]:
         """Cluster codes that both sides share: none, one way, or two ways and their overlaps."""
@@ -76,6 +80,14 @@ class Side(Stored):
         """The kernel's weights times the rows' own."""
         weights = kernel(self.distance[rows] / radius)
         return weights if self.weights is None else weights * self.weights[rows]
+
+    def reweighted(self, kernel: Kernel, radius: float) -> "Side":
+        """The same rows, with the kernel's weights as part of their own."""
+        weights = np.empty(len(self.distance))
+        for start in range(0, len(weights), ROWS_IN_CACHE):
+            rows = slice(start, start + ROWS_IN_CACHE)
+            np.divide(self.kernel_weights(kernel, radius, rows), kernel.height, out=weights[rows])
+        return replace(self, weights=weights)
 
     def shared_cluster(self, rows: slice = slice(None)) -> IntArray | None:
         """The rows' clusters, in codes that both sides share."""
@@ -93,6 +105,7 @@ class Side(Stored):
         return np.array([sorted(values)[(len(values) - 1) // 2] for values in nearest])
 
 
+_BY_ROW = tuple(field.name for field in fields(Side) if field.name != "cluster_ids")
 Sides: TypeAlias = tuple[Side, Side]
 
 
@@ -131,10 +144,13 @@ class SortedRows:
         labels: Mapping[str, IntArray] | None = None,
     ) -> None:
         """`labels` are further fields of Side, with a code for each row."""
-        distance, order, self._moves, n_left = _sort(x, cutoff, reach, weights, None, threads)
         self._n_rows = len(x)
+        places = (
+            np.arange(len(x), dtype=np.int64).view(np.float64) if len(x) <= ROWS_IN_CACHE else None
+        )
+        distance, order, self._moves, n_left = _sort(x, cutoff, reach, weights, places, threads)
         self._distance = distance[:n_left], distance[n_left:]
-        self._order = order.astype(np.uint32)
+        self._order: NDArray[Any] = order.astype(np.uint32) if places is None else order
         self._weights: Sequence[FloatArray | None] = (None, None)
         self._cluster: Sequence[Sequence[IntArray | None]] = ((None, None), (None, None))
         if weights is not None:
@@ -144,7 +160,7 @@ class SortedRows:
             self._weights = left[0] / largest, right[0] / largest
         if cluster is not None:
             codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], 1)
-            self._cluster = map_threads(lambda side: recoded(side[0]), codes, threads)
+            self._cluster = map_threads(lambda side: factorized(side[0]), codes, threads)
         self._labels: list[dict[str, Any]] = [{}, {}]
         if labels:
             matrices = self._sorted(
@@ -179,19 +195,15 @@ class SortedRows:
         right = both[len(columns) * n_left :].reshape(len(columns), size - n_left)
 
         def follow(place: int) -> None:
-            words, staged = columns[place].view(np.int64), np.empty(size, dtype=np.int64)
-            ordering.follow(words, self._moves, self._order, staged, left[place], right[place])
+            words = columns[place].view(np.int64)
+            if self._n_rows <= ROWS_IN_CACHE:
+                left[place], right[place] = words[self._order[:n_left]], words[self._order[n_left:]]
+            else:
+                staged = np.empty(size, dtype=np.int64)
+                ordering.follow(words, self._moves, self._order, staged, left[place], right[place])
 
         map_threads(follow, range(len(columns)), threads)
         return [side.view(columns[0].dtype if columns else np.float64) for side in (left, right)]
-
-
-def recoded(cluster: IntArray) -> tuple[IntArray, IntArray]:
-    """Codes in order of first appearance, and the given code for each."""
-    import pandas as pd
-
-    codes, given = pd.factorize(cluster)
-    return codes.astype(np.int64, copy=False), np.asarray(given)
 
 
 def _sort(

@@ -8,7 +8,7 @@ import os
 import stat
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bwsnooping.errors import InputError
 
@@ -21,6 +21,9 @@ PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 _UNDATED = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 # Replacing an open file gives "access denied", or a sharing or lock violation.
 _WINDOWS_FILE_IN_USE = (5, 32, 33)
+# Journals refuse Type 3 fonts. Matplotlib 3.11 splits a PDF's fonts by PostScript's setting, and at
+# Type 3 would embed a second font for the minus sign alone.
+FONT_STYLE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
 
 def check_target(path: PathLike, inputs: Iterable[PathLike | int] = ()) -> None:
@@ -93,7 +96,6 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     import matplotlib
 
     suffix, buffer = picture_suffix(path), io.BytesIO()
-    # Journals refuse matplotlib's default Type 3 fonts.
-    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "bwsnooping"}):
+    with matplotlib.rc_context(FONT_STYLE | {"svg.hashsalt": "bwsnooping"}):
         figure.savefig(buffer, format=suffix[1:], dpi=300, metadata=_UNDATED[suffix])
     write_whole(path, buffer.getvalue())

@@ -120,3 +120,20 @@ def neighbor_residuals(const double[::1] x not None, const double[::1] y not Non
             neighbor_block(&x[0], &y[0], end, start + done, min(<Py_ssize_t> BLOCK, out.shape[0] - done),
                            neighbors, &group, &out[done])
             done += BLOCK
+
+
+def squares_and_cubes(const double[::1] values not None, double unit):
+    """The sums of those powers of values / unit."""
+    cdef double scaled[BLOCK]
+    cdef double spare[BLOCK]
+    cdef double sums[4]
+    cdef Py_ssize_t start = 0
+    cdef int count
+    clear(sums, 4)
+    with nogil:
+        while start < values.shape[0]:
+            count = min(<Py_ssize_t> BLOCK, values.shape[0] - start)
+            rescale(&values[start], count, 0, 1 / unit, 0, scaled)
+            add_power_sums(scaled, scaled, scaled, (count + LANES - 1) // LANES * LANES, 1, sums, spare)
+            start += count
+    return sums[0], sums[1]

@@ -10,6 +10,12 @@ from row_loops cimport *
 
 import numpy as np
 
+cdef extern from "vectors.h" nogil:
+    void add_dot(const double* a, const double* b, int count, double* total)
+
+cdef extern from "power_sums.h" nogil:
+    void widen_sums(double* sums, int degree, double share)
+
 bws_choose_instructions()
 
 include "polynomials.pxi"
@@ -19,5 +25,6 @@ include "running_sums.pxi"
 include "window_fits.pxi"
 include "sandwich.pxi"
 include "row_scores.pxi"
+include "absorbed.pxi"
 
 MOST_KERNEL_TERMS = MAX_KERNEL_TERMS

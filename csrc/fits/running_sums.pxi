@@ -138,19 +138,10 @@ cdef class RunningSums:
         return 0
 
     cdef void recenter(self, double share) noexcept nogil:
-        # The new v is share * v + (share - 1). Each round converts one factor of each power.
-        cdef double* sums
-        cdef double rest = share - 1, previous, current
-        cdef int a, b, converted, j, degree
+        cdef int a, b
         for b in range(self.rows.n_columns + 1):
             for a in range(b + 1):
-                sums, degree = self.series(a, b), self.degree(a, b)
-                for converted in range(1, degree + 1):
-                    previous = sums[converted - 1]
-                    for j in range(converted, degree + 1):
-                        current = sums[j]
-                        sums[j] = share * current + rest * previous
-                        previous = current
+                widen_sums(self.series(a, b), self.degree(a, b), share)
 
     cdef void add_block(self, int count) noexcept nogil:
         cdef double* v = self.buffers

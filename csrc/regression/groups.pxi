@@ -48,10 +48,10 @@ def level_products(list pieces not None, Py_ssize_t place, int order, int deriv,
 def add_power_sums(const double[::1] distance not None, const double[:, :] columns not None,
                    const double[::1] center not None, const double[::1] weights,
                    const int64_t[::1] codes not None, double origin, double scale,
-                   double[:, :, ::1] out not None):
+                   double share, double[:, :, ::1] out not None):
     """Add weight * z * v^j to out[code, z, j], where z is 1 and then each centred column.
 
-    v is (distance - origin) * scale - 1.
+    v is (distance - origin) * scale - 1. The sums so far are of a window `share` times as wide.
     """
     cdef Py_ssize_t n = distance.shape[0], terms = out.shape[2], n_columns = columns.shape[0], i, a, j
     cdef bint weighted = weights is not None
@@ -64,6 +64,8 @@ def add_power_sums(const double[::1] distance not None, const double[:, :] colum
         raise ValueError("the rows' arrays do not match")
     check_codes(codes, n, out.shape[0])
     with nogil:
+        for i in range(out.shape[0] * out.shape[1] if share != 1 else 0):
+            widen_sums(&out[0, 0, 0] + i * terms, <int> terms - 1, share)
         for i in range(n):
             v, sums = (distance[i] - origin) * scale - 1, &out[codes[i], 0, 0]
             for a in range(n_columns + 1):
@@ -73,6 +75,98 @@ def add_power_sums(const double[::1] distance not None, const double[:, :] colum
                     sums[j] += term
                     term *= v
                 sums += terms
+
+
+def add_level_products(const double[:, :, ::1] sums not None, const double[::1] kernel not None,
+                       Py_ssize_t terms, Py_ssize_t first, double[:, ::1] gram not None,
+                       double[:, ::1] levels not None):
+    """Add one piece's part of `level_products`, but for the columns' own products, from power sums.
+
+    `kernel` is a polynomial in v. The piece's `terms` powers of v start at column `first`.
+    """
+    cdef Py_ssize_t m = sums.shape[1] - 1, size = gram.shape[0], width = kernel.shape[0], level, a, j
+    cdef double value
+    if not (0 <= m <= first <= size - terms and 1 <= terms <= MAX_TERMS and width >= 1
+            and sums.shape[2] >= 2 * terms - 2 + width and levels.shape[0] == sums.shape[0]
+            and gram.shape[1] == levels.shape[1] == size):
+        raise ValueError("the sums do not match the products")
+    cdef double[:, ::1] totals = np.zeros((1 + m, 2 * terms))
+    with nogil:
+        for level in range(sums.shape[0]):
+            for a in range(1 + m):
+                for j in range(terms if a else 2 * terms - 1):
+                    value = short_dot(&kernel[0], &sums[level, a, j], width)
+                    totals[a, j] += value
+                    if a and not j:
+                        levels[level, a - 1] += value
+                    elif not a and j < terms:
+                        levels[level, first + j] = value
+        for j in range(terms):
+            for a in range(terms):
+                gram[first + j, first + a] = totals[0, j + a]
+            for a in range(m):
+                gram[a, first + j] = gram[first + j, a] = totals[1 + a, j]
+
+
+cdef inline double level_weight(const double* sums, Py_ssize_t size, Py_ssize_t first,
+                                Py_ssize_t terms) noexcept nogil:
+    """The total of the pieces' constants, which are every `terms` columns from `first` on."""
+    cdef double total = 0
+    while first < size:
+        total += sums[first]
+        first += terms
+    return total
+
+
+def between_levels(const double[:, ::1] sums not None, Py_ssize_t first, Py_ssize_t terms):
+    """The part of the columns' products that their levels' means explain, from `level_products`.
+
+    Also the total weight, and how many levels have any.
+    """
+    cdef Py_ssize_t size = sums.shape[1], level, present = 0, a, b
+    cdef double weight, total = 0, mean
+    if not (0 <= first < size and 1 <= terms <= size):
+        raise ValueError("the columns are out of range")
+    result = np.zeros((size, size))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for level in range(sums.shape[0]):
+            weight = level_weight(&sums[level, 0], size, first, terms)
+            if weight > 0:
+                present += 1
+                total += weight
+                for a in range(size):
+                    mean = sums[level, a] / weight
+                    for b in range(a + 1):
+                        out[a, b] += mean * sums[level, b]
+        for a in range(size):
+            for b in range(a):
+                out[b, a] = out[a, b]
+    return result, total, present
+
+
+def level_means(const double[:, ::1] sums not None, Py_ssize_t first, Py_ssize_t terms,
+                const double[:, ::1] combinations not None):
+    """Each combination's mean in each level. A level of no weight gets the mean of all."""
+    cdef Py_ssize_t size = sums.shape[1], level, a
+    cdef double weight, value, total_weight, total
+    if not (0 <= first < size and 1 <= terms <= size and combinations.shape[1] == size):
+        raise ValueError("the columns are out of range")
+    result = np.empty((combinations.shape[0], sums.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for a in range(out.shape[0]):
+            total_weight = total = 0
+            for level in range(sums.shape[0]):
+                weight = level_weight(&sums[level, 0], size, first, terms)
+                value = short_dot(&combinations[a, 0], &sums[level, 0], size)
+                out[a, level] = value / weight if weight > 0 else INFINITY
+                total_weight += weight
+                total += value
+            for level in range(sums.shape[0]):
+                if out[a, level] == INFINITY:
+                    out[a, level] = total / total_weight
+    return result
 
 
 def sweep(const double[:, :, :] cross not None, const double[:, :] least not None, Py_ssize_t n_outcomes):

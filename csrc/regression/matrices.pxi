@@ -14,7 +14,7 @@ cdef class Arena:
 
     cdef double* take(self, Py_ssize_t count, bint zeroed=True) except NULL nogil:
         cdef size_t size = (count + 2) * sizeof(double)
-        cdef void** block = <void**> (calloc(1, size) if zeroed else malloc(size))
+        cdef void** block = <void**> allocate(size, zeroed)
         if not block:
             with gil:
                 raise MemoryError

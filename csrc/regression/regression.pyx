@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, copysign, expm1, fabs, log1p, sqrt
 from libc.stdint cimport int64_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -12,6 +12,12 @@ cdef extern from "vectors.h" nogil:
     int bws_choose_instructions()
     void add_dot(const double* a, const double* b, int count, double* total)
     void add_scaled(double* out, double factor, const double* a, int count)
+
+cdef extern from "allocate.h" nogil:
+    void* allocate(size_t size, bint zeroed)
+
+cdef extern from "power_sums.h" nogil:
+    void widen_sums(double* sums, int degree, double share)
 
 bws_choose_instructions()
 

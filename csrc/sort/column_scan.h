@@ -35,4 +35,33 @@ BWS_VECTORISED(count_changes, (const int64_t *bits, int64_t count, int64_t *chan
     *changes = total;
 }
 
+/* A column of any type whose values have `size` bytes, and the bytes of its 1. */
+typedef struct {
+    const unsigned char *first;
+    int64_t stride;
+    int size;
+    uint64_t one;
+} RawColumn;
+
+BWS_INLINE int mark_sized(const RawColumn column, int size, int64_t start, int64_t stop,
+                          int64_t code, int64_t *codes) {
+    for (int64_t row = start; row < stop; row++) {
+        uint64_t bytes = 0;
+        memcpy(&bytes, column.first + row * column.stride, size);
+        if (!bytes) continue;
+        if (bytes != column.one || codes[row]) return 0;
+        codes[row] = code;
+    }
+    return 1;
+}
+
+/* Writes `code` where the column is 1. Returns 0 at any other value but 0, or if a row has a code. */
+static int mark_ones(const RawColumn *column, int64_t start, int64_t stop, int64_t code,
+                     int64_t *codes) {
+    if (column->size == 1) return mark_sized(*column, 1, start, stop, code, codes);
+    if (column->size == 2) return mark_sized(*column, 2, start, stop, code, codes);
+    if (column->size == 4) return mark_sized(*column, 4, start, stop, code, codes);
+    return mark_sized(*column, 8, start, stop, code, codes);
+}
+
 #endif

@@ -1,6 +1,7 @@
 """Scan, filter and sort rows. Each call does one share of the work, so threads can split it."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
 cdef extern from "dispatch.h":
@@ -9,6 +10,12 @@ cdef extern from "dispatch.h":
 cdef extern from "column_scan.h" nogil:
     void scan_column(const uint64_t* bits, int64_t count, uint64_t* summary)
     void count_changes(const int64_t* bits, int64_t count, int64_t* changes)
+    ctypedef struct RawColumn:
+        const unsigned char* first
+        int64_t stride
+        int size
+        uint64_t one
+    bint mark_ones(const RawColumn*, int64_t start, int64_t stop, int64_t code, int64_t* codes)
 
 cdef extern from "bucket_sort.h" nogil:
     ctypedef struct Buckets:
@@ -30,7 +37,7 @@ cdef extern from "bucket_sort.h" nogil:
     bint sort_buckets(int64_t* keys, int64_t* payload, const int64_t* edges, int64_t n_buckets)
 
 INSTRUCTIONS = ("portable", "avx2", "avx512")[bws_choose_instructions()]
-cdef Py_ssize_t SAMPLED_ROWS = 512
+cdef Py_ssize_t SAMPLED_ROWS = 512, DUMMY_ROWS = 512
 
 
 def scan(const double[::1] values):
@@ -48,6 +55,66 @@ def count_distinct(const double[::1] ascending):
     with nogil:
         count_changes(<const int64_t*> &ascending[0], ascending.shape[0], &changes)
     return changes + (ascending.shape[0] > 0)
+
+
+def number_labels(const int64_t[::1] labels not None, int64_t lowest, int64_t[::1] numbers not None,
+                  int64_t[::1] codes not None, int64_t[::1] found not None):
+    """Fill `codes` with numbers from 0 in order of first appearance, and `found` with their labels.
+
+    `numbers` has a zero for each integer from `lowest` on. Returns how many labels there are.
+    """
+    cdef Py_ssize_t i, count = 0
+    cdef uint64_t place
+    if codes.shape[0] != labels.shape[0]:
+        raise ValueError("arrays differ in length")
+    with nogil:
+        for i in range(labels.shape[0]):
+            place = <uint64_t> labels[i] - <uint64_t> lowest
+            if place >= <uint64_t> numbers.shape[0] or (count == found.shape[0] and not numbers[place]):
+                raise ValueError("a label is out of range")
+            if not numbers[place]:
+                found[count] = labels[i]
+                count += 1
+                numbers[place] = count
+            codes[i] = numbers[place] - 1
+    return count
+
+
+def mark_dummies(columns, ones, int64_t start, int64_t stop, int64_t[::1] codes not None):
+    """Give each of these rows the number, from 1, of the column that is 1 there.
+
+    A column has a row of bytes for each value, and `ones` has the bytes of its 1. Returns the number
+    of the first column that is not 0 or 1, or that overlaps another; else 0.
+    """
+    cdef const unsigned char[:, :] column
+    cdef const unsigned char[::1] one
+    cdef list views = []
+    cdef Py_ssize_t count = len(columns), place
+    cdef int64_t failed = 0
+    cdef RawColumn* raw = <RawColumn*> calloc(count + 1, sizeof(RawColumn))
+    if not raw:
+        raise MemoryError
+    try:
+        for place in range(count):
+            column, one = columns[place], ones[place]
+            views.append(column)
+            if not (0 <= start <= stop <= codes.shape[0] == column.shape[0]
+                    and one.shape[0] == column.shape[1] and one.shape[0] in (1, 2, 4, 8)
+                    and (one.shape[0] == 1 or column.strides[1] == 1)):
+                raise ValueError("the columns do not match the rows")
+            raw[place] = RawColumn(&column[0, 0], column.strides[0], one.shape[0], 0)
+            memcpy(&raw[place].one, &one[0], one.shape[0])
+        with nogil:
+            # A few rows of every column at a time, since the columns of a matrix share its memory.
+            while start < stop and not failed:
+                for place in range(count):
+                    if not mark_ones(raw + place, start, min(start + DUMMY_ROWS, stop), place + 1, &codes[0]):
+                        failed = place + 1
+                        break
+                start += DUMMY_ROWS
+    finally:
+        free(raw)
+    return failed
 
 
 cdef class Partition:

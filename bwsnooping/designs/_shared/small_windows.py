@@ -142,10 +142,16 @@ def check_sizes(
 ) -> Iterator[Note]:
     """Warn of bandwidths too small for the outcome, or say that their limits were widened."""
     needed, grid = rows_needed(skewness), path.bandwidth
+    counts = [rows_for(piece.side, kernel, needed) for piece in pieces]
+    # Windows only grow, so in the usual case the first settles it.
+    if path.corrected_se is None and all(
+        count and min(piece.windows.ends[:, 0].tolist()) >= count
+        for piece, count in zip(pieces, counts, strict=True)
+    ):
+        return
     fitted, trusted = np.isfinite(path.estimate) & (path.se > 0), 0.0
     small = np.zeros(len(grid), dtype=np.bool_)
-    for piece in pieces:
-        count = rows_for(piece.side, kernel, needed)
+    for piece, count in zip(pieces, counts, strict=True):
         small |= piece.windows.ends.min(axis=0) < (count or math.inf)
         scale = grid[0] / piece.windows.radii[:, 0].min()
         trusted = max(

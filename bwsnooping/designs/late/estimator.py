@@ -12,7 +12,7 @@ from bwsnooping.designs._shared.jumps import as_path, fit_jumps, stages
 from bwsnooping.kernels import get_kernel
 from bwsnooping.local import JumpFit, Sides, Specification, arrange, covariance
 from bwsnooping.local.corrections import Correction
-from bwsnooping.local.sides import recoded
+from bwsnooping.numbering import factorized
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 
@@ -84,7 +84,7 @@ class LateEstimator(Stored):
     def _upgraded(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
         # Format 1 kept the cluster codes that both ends share beside the sides.
         if (shared := state.pop("cluster", None)) is not None:
-            ends = zip(state["sides"], map(recoded, shared), strict=True)
+            ends = zip(state["sides"], map(factorized, shared), strict=True)
             state["sides"] = tuple(
                 replace(end, cluster=c, cluster_ids=ids) for end, (c, ids) in ends
             )

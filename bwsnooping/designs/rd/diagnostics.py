@@ -66,11 +66,14 @@ def diagnose(
 
 
 def _skewness(found: Fitted) -> float:
+    if len(found.fit.sides[0].columns) == 1:
+        return max(skewness(side.distance, side.columns[0]) for side in found.fit.sides)
     last = np.flatnonzero(np.isfinite(found.path.estimate))[-1]
     combination = found.jumps.adjustment[last]
     if found.jumps.ratio is not None:
         combination = np.array([[1, -found.jumps.ratio.center[last]]]) @ combination
     near = slice(ROWS_FOR_SKEWNESS)
+    # A long matrix product would wake BLAS's threads, which then spin on the cores that ours need.
     return max(
         skewness(side.distance, np.einsum("c,ci", combination[0], side.columns[:, near]))
         for side in found.fit.sides

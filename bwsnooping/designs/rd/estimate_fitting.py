@@ -14,7 +14,6 @@ from bwsnooping.bandwidth.choice import METHODS, RDROBUST_METHODS, on_each_side
 from bwsnooping.bandwidth.options import OPTIONS
 from bwsnooping.bandwidth.select import select_on
 from bwsnooping.columns import Sample
-from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs.rd.diagnostics import diagnose
 from bwsnooping.designs.rd.estimate_result import RdEstimate
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows, jump_from
@@ -97,7 +96,7 @@ def fit_estimate(
     """The estimate for one of the sample's outcomes. It issues its warnings."""
     options = options.for_sample(sample)
     threads = threads_for(sample.n_obs, options.inference.threads)
-    sorter = Sorter(sample, wanted.reach() or checked_extents(sample), threads)
+    sorter = Sorter(sample, wanted.reach() or math.inf, threads)
     sides, covariates = sorter.sides(outcome), list(sorter.controls.covariates)
     notes = Notes([*sample.notes, *sample.at_cutoff_notes((sides[0].distance, sides[1].distance))])
     if wanted.h is None:

@@ -59,7 +59,13 @@ def fit_bands(sample: Sample, outcomes: list[str], options: RdOptions) -> list[B
         if options.grid is None:
             found = _over_default_range(sides, sample, outcome, options, names, selected, threads)
         else:
-            found = _draft(sides, sample, outcome, options, names, options.grid, threads)
+            given = sides, sample, outcome, options, names, options.grid, threads
+            # The fit has stretches for one thread alone, which the selector's pass fills.
+            jobs: list[Callable[[], Any]] = [
+                lambda: _draft(*given),
+                lambda: selected.find_early(options.selectors),
+            ]
+            found = map_threads(lambda job: job(), jobs, threads)[0]
         return replace(found, finders=selected.for_band(options.selectors))
 
     if len(outcomes) == 1:

@@ -96,6 +96,11 @@ class Selected:
         """The same as a number."""
         return None if (found := self.find(method)) is None else found.bandwidth
 
+    def find_early(self, wanted: Selectors) -> None:
+        """Run the rule that `for_band` will need of a large sample by default."""
+        if self._sample.n_obs > _FEW_ROWS and wanted.marks is None:
+            self.find("ik")
+
     def for_band(self, wanted: Selectors) -> tuple[Callable[[], Any], Callable[[], Any]]:
         """A band's `find_reference` and `find_marks`. Neither holds any array of the user's."""
         self._found |= {method: self._select(method) for method in wanted.asked}

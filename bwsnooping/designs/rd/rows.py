@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bwsnooping import limits
+from bwsnooping._core.ordering import count_distinct
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.columns import Sample
+from bwsnooping.columns.dummies import WithDummies, is_worth_absorbing
 from bwsnooping.errors import InputError
-from bwsnooping.local import Sides, SortedRows, arrange
+from bwsnooping.local import Side, Sides, SortedRows, arrange
+from bwsnooping.local.sides import ROWS_IN_CACHE
 
-# Dummies cost rows times levels squared, and absorbing costs rows times bandwidths. Past both of
-# these, a categorical covariate is absorbed. That gives the same fit.
-_MANY_LEVELS, _MANY_CELLS = 12, 1_000_000
-_SAMPLED_ROWS = 512
+_SAMPLED_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,10 @@ class Controls:
         sizes = {name: len(factor.levels) for name, factor in factors.items()}
         largest = max(sizes, key=sizes.__getitem__, default=None)
         if largest is None:
-            return cls(*_without_dummies(dict(sample.numeric_covariates), len(sample["x"])))
-        if not sample.absorbed and not _is_worth_absorbing(sizes[largest], len(sample["x"])):
+            if isinstance(given := sample.numeric_covariates, WithDummies):
+                return cls(given.others, given.dummies.codes)
+            return cls(given)
+        if not sample.absorbed and not is_worth_absorbing(sizes[largest], len(sample["x"])):
             return cls(sample.covariates)
         covariates = dict(sample.numeric_covariates)
         for name in (name for name in factors if name != largest):
@@ -46,29 +48,6 @@ class Controls:
                 )
             covariates |= factors[name].dummies(name)
         return cls(covariates, factors[largest].codes)
-
-
-def _is_worth_absorbing(n_levels: int, n_rows: int) -> bool:
-    is_large = n_levels > _MANY_LEVELS and n_levels * n_rows > _MANY_CELLS
-    return is_large or n_levels > limits.MAX_COVARIATES // 5
-
-
-def _without_dummies(
-    covariates: dict[str, FloatArray], n_rows: int
-) -> tuple[dict[str, FloatArray], IntArray | None]:
-    """Columns of 0 and 1 that never overlap, as users make from a factor, become that factor."""
-    if not _is_worth_absorbing(len(covariates), n_rows):
-        return covariates, None
-    levels, rest, count = np.zeros(n_rows, dtype=np.int64), {}, 0
-    for name, values in covariates.items():
-        rows = (
-            np.flatnonzero(values != 0) if np.isin(values[:_SAMPLED_ROWS], (0, 1)).all() else None
-        )
-        if rows is None or not len(rows) or (values[rows] != 1).any() or levels[rows].any():
-            rest[name] = values
-        else:
-            levels[rows] = count = count + 1
-    return (rest, levels) if _is_worth_absorbing(count, n_rows) else (covariates, None)
 
 
 class Sorter:
@@ -84,10 +63,14 @@ class Sorter:
         """For a lone outcome."""
         sample = self._sample
         is_plain = not self._others and self.controls.levels is None and sample.cluster is None
-        if is_plain and "weights" not in sample.values and not _has_ties(sample["x"]):
+        is_plain &= "weights" not in sample.values
+        if is_plain and len(sample["x"]) > ROWS_IN_CACHE and not _has_ties(sample["x"]):
             given = sample["x"], sample.cutoff, self._reach, [sample[outcome]]
             return arrange(*given, threads=self._threads)
-        return self.sorted_rows().sides(self.columns(outcome), self._threads)
+        left, right = self.sorted_rows().sides(self.columns(outcome), self._threads)
+        if is_plain and all(count_distinct(s.distance) == len(s.distance) for s in (left, right)):
+            return Side(left.distance, left.columns), Side(right.distance, right.columns)
+        return left, right
 
     def columns(self, outcome: str) -> list[FloatArray]:
         """In the order that a Side holds them."""
@@ -107,7 +90,7 @@ class Sorter:
 
 def _has_ties(x: FloatArray) -> bool:
     """Whether a sample of x repeats a value. If not, x all but identifies a row."""
-    some = np.sort(x[:: max(1, len(x) // (8 * _SAMPLED_ROWS))])
+    some = np.sort(x[:: max(1, len(x) // _SAMPLED_ROWS)])
     return bool((some[1:] == some[:-1]).any())
 
 

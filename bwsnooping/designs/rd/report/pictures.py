@@ -12,6 +12,8 @@ from bwsnooping.designs.rd.binned import rd_plot
 from bwsnooping.designs.rd.report.section import Picture
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bwsnooping.designs.rd.binned_result import BinnedMeans
 
 FEWEST_IN_BIN = 5
@@ -25,18 +27,26 @@ def drawn(name: str, caption: str, draw: Callable[[], Any]) -> Picture:
     """The figure that `draw` makes."""
     import matplotlib
 
-    from bwsnooping.report import plotting
+    from bwsnooping.report import files, plotting
 
     svg, pdf = io.StringIO(), io.BytesIO()
     # Labels stay text. The salt keeps the figures' identifiers apart within the page.
-    style: Any = {"svg.fonttype": "none", "svg.hashsalt": name, "pdf.fonttype": 42}
-    with matplotlib.rc_context(style | {"text.usetex": False}), plotting.off_screen():
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": name, "text.usetex": False}
+    with matplotlib.rc_context(files.FONT_STYLE | style), plotting.off_screen():
         figure = draw().figure
-        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format")))
-        # The layout is found, and is half of the work.
+        _without_ligatures(figure)
+        # Left to savefig, the layout would cost a whole further drawing for each format.
+        figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format")))
         figure.savefig(pdf, format="pdf", metadata={"Creator": "bwsnooping", "CreationDate": None})
     return Picture(name, caption, _for_a_page(svg.getvalue()), pdf.getvalue())
+
+
+def _without_ligatures(figure: Figure) -> None:
+    """From matplotlib 3.11 on, the ff of "cutoff" makes a PDF embed its font twice, slowly."""
+    for text in figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures")):
+        text.set(fontfeatures=["-liga"])
 
 
 def _for_a_page(svg: str) -> str:

@@ -1,4 +1,4 @@
-/* The two loops over rows from which a window's regression is built. */
+/* The two loops over rows from which regressions are built. */
 #ifndef BWS_VECTORS_H
 #define BWS_VECTORS_H
 
