@@ -21,7 +21,6 @@ def last_coefficient(triangle: FloatArray, worst_condition: float) -> float: ...
 def pool(left: FloatArray, right: FloatArray, out: FloatArray) -> None: ...
 
 MOST_FIT_TERMS: int
-MOST_NOISE_POWERS: int
 
 class PrefixSums:
     def __init__(
@@ -32,17 +31,16 @@ class PrefixSums:
         center: float,
         order: int,
         kernel_terms: int,
+        neighbors: int,
+        exact_ties: bool,
     ) -> None: ...
-    def totals(self) -> tuple[float, float]: ...
-    def add_noise(
-        self, residuals: FloatArray, start: int, order: int, noise: FloatArray
-    ) -> None: ...
+    def totals(self) -> tuple[float, float] | None: ...
+    def is_noisy(self, radius: float) -> bool: ...
     def fit(
         self,
-        end: int,
         radius: float,
-        kernel: tuple[float, ...],
+        kernel: tuple[float, ...] | None,
         order: int,
         deriv: int,
-        noise: FloatArray | None,
+        with_variance: bool,
     ) -> tuple[float, float, float] | None: ...

@@ -1,5 +1,7 @@
 """Where rdrobust's selectors depart from the steps of the 2014 rule."""
 
+import numpy as np
+
 from bwsnooping._core import ordering
 from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.constants import silverman_constant
@@ -10,6 +12,7 @@ from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import Specification
 from bwsnooping.local.single import Coefficient
 from bwsnooping.results.notes import Note
+from bwsnooping.threads import map_threads
 
 # Below this share of distinct values on a side, the first two windows hold LEAST_DISTINCT values.
 _DISTINCT_SHARE = 0.8
@@ -23,7 +26,8 @@ class FiniteSampleSteps(Steps):
     def __init__(
         self, rows: SelectorRows, spec: Specification, scaleregul: float, threads: int
     ) -> None:
-        self.n_distinct = [ordering.count_distinct(side.distance) for side in rows.sides]
+        distances = [side.distance for side in rows.sides]
+        self.n_distinct = map_threads(ordering.count_distinct, distances, threads)
         counts = zip(self.n_distinct, rows.sides, strict=True)
         self.tied = min(n / len(side.distance) for n, side in counts) <= _DISTINCT_SHARE
         super().__init__(rows, spec, scaleregul, threads)
@@ -68,7 +72,7 @@ class FiniteSampleSteps(Steps):
         """The outcome less the covariates, or a ratio's linear approximation."""
         outcomes, dropped = fit.adjusted_outcomes()
         # That a window lacks some absorbed levels is usual, and needs no word.
-        self.dropped[dropped[: len(self.dropped)]] = True
+        self.dropped.update(np.flatnonzero(dropped[: len(self.rows.covariates)]).tolist())
         if not self.ratio:
             return outcomes[0]
         # The delta method, on this side's own ratio of derivatives.

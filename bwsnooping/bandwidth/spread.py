@@ -7,13 +7,12 @@ import numpy as np
 
 from bwsnooping._core import side_sums
 from bwsnooping._typing import FloatArray
-from bwsnooping.bandwidth.shared_sums import SharedSums
 from bwsnooping.local import Side
 
 _NORMAL_IQR = 1.349
 
 
-def spread_of(sides: Sequence[Side], shared: Sequence[SharedSums | None]) -> float:
+def spread_of(sides: Sequence[Side], shared: Sequence[side_sums.PrefixSums | None]) -> float:
     """The standard deviation of x, or that which its interquartile range implies if less."""
     left, right = sides[0].distance, sides[1].distance
     n, reach, total, squares = len(left) + len(right), float(max(left[-1], right[-1])), 0.0, 0.0

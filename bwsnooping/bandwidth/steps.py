@@ -7,10 +7,10 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from bwsnooping._core.side_sums import MOST_FIT_TERMS, PrefixSums
 from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.constants import boundary_constants, silverman_constant
 from bwsnooping.bandwidth.rows import SelectorRows
-from bwsnooping.bandwidth.shared_sums import SharedSums
 from bwsnooping.bandwidth.spread import spread_of
 from bwsnooping.bandwidth.terms import Combined, Terms
 from bwsnooping.errors import CollinearityWarning, InputError, SelectorWarning
@@ -31,6 +31,19 @@ _SAFE_SCALE = 2.0**16
 _ALONE = np.ones(1)
 
 
+def shared_sums(side: Side, spec: Specification) -> PrefixSums | None:
+    """One pass for all of a side's fits, in the usual case.
+
+    That is a lone outcome with a polynomial kernel and the neighbours' variance.
+    """
+    terms = len(spec.kernel.coefficients or ())
+    is_small = 0 < terms <= MOST_FIT_TERMS and spec.order <= 2
+    if not (is_small and len(side.columns) == 1 and spec.vce == "nn" and side.distance[-1] > 0):
+        return None
+    rows = side.distance, side.columns[0], side.weights, side.center().item()
+    return PrefixSums(*rows, spec.order + 3, terms, spec.neighbors, spec.exact_ties)
+
+
 class Steps:
     """The 2014 rule. Distances are in `unit`, a power of two."""
 
@@ -39,7 +52,7 @@ class Steps:
     ) -> None:
         self.rows, self.spec, self.scaleregul, self.threads = rows, spec, scaleregul, threads
         self.told, self.widened = list(rows.notes), False
-        self.dropped = np.zeros(len(rows.covariates), dtype=np.bool_)
+        self.dropped: set[int] = set()
         self.sides, self.unit = list(rows.sides), 1.0
         typical = max(float(s.distance[len(s.distance) // 2] or s.distance[-1]) for s in self.sides)
         if not 1 / _SAFE_SCALE < typical < _SAFE_SCALE:
@@ -49,7 +62,7 @@ class Steps:
             ]
         self.ends = float(self.sides[0].distance[-1]), float(self.sides[1].distance[-1])
         self.nearest = [distinct_values(side.distance, LEAST_DISTINCT) for side in self.sides]
-        self.shared = self.on_each_side(lambda place: SharedSums.of(self.sides[place], spec))
+        self.shared = self.on_each_side(lambda place: shared_sums(self.sides[place], spec))
         start = self.rule_of_thumb(spread_of(self.sides, self.shared))
         self.narrow = self.limited((start, start), spec.order + 2, "sum", preliminary=True)[0]
         self.exact = self.on_each_side(self.fitted_exactly)
@@ -94,8 +107,7 @@ class Steps:
                 f"gap around the cutoff, so their windows were widened to hold {LEAST_DISTINCT}."
             )
             notes.append(Note(widened, SelectorWarning))
-        if self.dropped.any():
-            names = np.array(self.rows.covariates)[self.dropped]
+        if names := [name for i, name in enumerate(self.rows.covariates) if i in self.dropped]:
             listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
             dropped = (
                 "In choosing the bandwidth, covariates that are constant or collinear within "
@@ -141,7 +153,9 @@ class Steps:
         try:
             outcome, variance, constant = self.near_terms(place, order)
             wanted, shared = (bias_bandwidth, top), self.shared[place]
-            found = shared and shared.coefficient(bias_bandwidth, kernel, top, top, with_variance)
+            found = shared and shared.fit(
+                bias_bandwidth, kernel.coefficients, top, top, with_variance
+            )
             if not isinstance(found, tuple):
                 fit = outcome.fit(
                     bias_bandwidth, replace(self.spec, kernel=kernel, order=top, deriv=top)
@@ -157,8 +171,8 @@ class Steps:
         if known := self._near_terms.get((place, order)):
             return known
         side, shared, deriv = self.sides[place], self.shared[place], self.deriv(order)
-        if found := shared and shared.coefficient(
-            self.narrow, self.spec.kernel, order, deriv, True
+        if found := shared and shared.fit(
+            self.narrow, self.spec.kernel.coefficients, order, deriv, True
         ):
             outcome, (_, bias, variance) = Combined(side, _ALONE, None), found
         else:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bwsnooping._core import ordering, paths
+from bwsnooping._core import paths
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.local.regression import Piece
@@ -22,8 +22,6 @@ _EDGES = np.unique(np.append(np.arange(25), 25 * 1.04 ** np.arange(490)).astype(
 _NEIGHBORS = 3
 # The skewness of a gap to the mean of J neighbours, over that of the noise itself.
 _SKEWNESS_KEPT = (1 - _NEIGHBORS**-2) * (_NEIGHBORS / (_NEIGHBORS + 1)) ** 1.5
-# One over it is finite.
-_LEAST_RESIDUAL = 1e-300
 ROWS_FOR_SKEWNESS = 20_000
 """Nearest the cutoff. They are enough for any skewness that could matter beyond them."""
 # A bin's variance is averaged over this many rows, and half as many again, on each hand.
@@ -35,17 +33,10 @@ def skewness(distance: FloatArray, outcome: FloatArray) -> float:
     distance, outcome = distance[:ROWS_FOR_SKEWNESS], outcome[:ROWS_FOR_SKEWNESS]
     if len(distance) <= _NEIGHBORS:
         return 0.0
-    return _skewness(distance, neighbor_residuals(distance, outcome, _NEIGHBORS))
-
-
-def _skewness(ascending: FloatArray, residuals: FloatArray) -> float:
-    if not (largest := ordering.scan(residuals)[0]) > _LEAST_RESIDUAL:
-        return 0.0
-    squares, cubes = paths.squares_and_cubes(residuals, largest)
+    distance, outcome = np.ascontiguousarray(distance), np.ascontiguousarray(outcome)
+    skew, tied = paths.residual_shape(distance, outcome, _NEIGHBORS)
     # A row among many ties has as many neighbours, and keeps all of its skewness.
-    tied = np.count_nonzero(ascending[_NEIGHBORS + 1 :] == ascending[: -_NEIGHBORS - 1])
-    kept = _SKEWNESS_KEPT + (1 - _SKEWNESS_KEPT) * int(tied) / len(ascending)
-    return float(abs(cubes) * len(residuals) ** 0.5 / squares**1.5 / kept)
+    return abs(skew) / (_SKEWNESS_KEPT + (1 - _SKEWNESS_KEPT) * tied / len(distance))
 
 
 class NoiseProfile:
@@ -162,11 +153,11 @@ def _bins(
     residuals = np.zeros_like(outcomes)
     if len(t) > 1:
         residuals = neighbor_residuals(distance, outcomes, _NEIGHBORS)
-    near = slice(ROWS_FOR_SKEWNESS)
-    skew = _skewness(distance[near], residuals[0, near])
     masses = [counts] * 2
     if weights is not None:
         masses = [np.add.reduceat(weights**power, starts) for power in (1, 2)]
         residuals *= weights
     products = [np.add.reduceat(a * b, starts) for a in residuals for b in residuals]
-    return np.array([t[starts + counts // 2], counts, *masses, *products]), skew
+    return np.array([t[starts + counts // 2], counts, *masses, *products]), skewness(
+        distance, outcomes[0]
+    )

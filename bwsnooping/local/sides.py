@@ -197,7 +197,9 @@ class SortedRows:
         def follow(place: int) -> None:
             words = columns[place].view(np.int64)
             if self._n_rows <= ROWS_IN_CACHE:
-                left[place], right[place] = words[self._order[:n_left]], words[self._order[n_left:]]
+                # Every place is in range, and only with "clip" does numpy need no buffer.
+                words.take(self._order[:n_left], out=left[place], mode="clip")
+                words.take(self._order[n_left:], out=right[place], mode="clip")
             else:
                 staged = np.empty(size, dtype=np.int64)
                 ordering.follow(words, self._moves, self._order, staged, left[place], right[place])

@@ -1,78 +1,4 @@
-# Nearest-neighbour residuals on sorted rows, with every row tied for the last place included.
-
-cdef struct TieGroup:
-    # Rows start to stop share one x, and so one neighbourhood. Its mean is anchor + shift.
-    Py_ssize_t start
-    Py_ssize_t stop
-    Py_ssize_t low      # the neighbourhood is rows low to high
-    Py_ssize_t high
-    double anchor
-    double shift
-    double scale
-    double slack    # distances that differ by less than this share are equal
-
-
-cdef inline TieGroup no_group(bint exact_ties) noexcept nogil:
-    return TieGroup(0, 0, 0, 0, 0, 0, 0, 0 if exact_ties else EQUALLY_FAR)
-
-
-cdef inline Py_ssize_t start_of_ties(const double* x, Py_ssize_t row) noexcept nogil:
-    while row > 0 and x[row - 1] == x[row]:
-        row -= 1
-    return row
-
-
-cdef inline Py_ssize_t stop_of_ties(const double* x, Py_ssize_t row, Py_ssize_t end) noexcept nogil:
-    while row + 1 < end and x[row + 1] == x[row]:
-        row += 1
-    return row + 1
-
-
-cdef void find_neighborhood(const double* x, const double* y, Py_ssize_t end, Py_ssize_t row,
-                            int neighbors, TieGroup* group) noexcept nogil:
-    cdef Py_ssize_t low = start_of_ties(x, row), high = stop_of_ties(x, row, end), i
-    cdef double below, above, total = 0, size
-    group.start, group.stop, group.anchor = low, high, y[low]
-    while high - low <= neighbors and high - low < end:
-        below = x[row] - x[low - 1] if low > 0 else INFINITY
-        above = x[high] - x[row] if high < end else INFINITY
-        if low > 0 and not below * (1 - group.slack) > above:
-            low = start_of_ties(x, low - 1)
-        if high < end and not above * (1 - group.slack) > below:
-            high = stop_of_ties(x, high, end)
-    for i in range(low, high):
-        total += y[i] - group.anchor
-    group.low, group.high, size = low, high, high - low
-    group.shift, group.scale = total / size, sqrt(size / (size - 1))
-
-
-cdef inline double neighbor_residual(const double* x, const double* y, Py_ssize_t end,
-                                     Py_ssize_t row, int neighbors, TieGroup* group) noexcept nogil:
-    """The residual of one row among the first `end`. `group` remembers the last neighbourhood."""
-    if not group.start <= row < group.stop:
-        find_neighborhood(x, y, end, row, neighbors, group)
-    return group.scale * (y[row] - group.anchor - group.shift)
-
-
-cdef void neighbor_block(const double* x, const double* y, Py_ssize_t end, Py_ssize_t start,
-                         int count, int neighbors, TieGroup* group, double* out) noexcept nogil:
-    """Residuals of `count` rows from `start`, among the first `end`."""
-    cdef Py_ssize_t stop = start + count, row
-    cdef Py_ssize_t first = min(max(start, neighbors + 1), stop)
-    cdef Py_ssize_t last = max(min(stop, end - neighbors - 1), first)
-    cdef int n_tied = 0
-    if group.start <= start and stop <= group.stop:
-        first = last = stop
-    untied_residuals(x + first, y + first, last - first, neighbors, out + (first - start), &n_tied)
-    for row in range(start, first):
-        out[row - start] = neighbor_residual(x, y, end, row, neighbors, group)
-    if n_tied:
-        for row in range(first, last):
-            if isnan(out[row - start]):
-                out[row - start] = neighbor_residual(x, y, end, row, neighbors, group)
-    for row in range(last, stop):
-        out[row - start] = neighbor_residual(x, y, end, row, neighbors, group)
-
+# Nearest-neighbour residuals of whole columns.
 
 cdef void counted_residuals(const double* x, const double* y, const double* counts, Py_ssize_t end,
                             Py_ssize_t start, Py_ssize_t stop, int neighbors, TieGroup* group,
@@ -122,18 +48,28 @@ def neighbor_residuals(const double[::1] x not None, const double[::1] y not Non
             done += BLOCK
 
 
-def squares_and_cubes(const double[::1] values not None, double unit):
-    """The sums of those powers of values / unit."""
+def residual_shape(const double[::1] x not None, const double[::1] y not None, int neighbors):
+    """The skewness of the rows' residuals, and how many rows are tied with all their next neighbours."""
+    cdef Py_ssize_t end = x.shape[0], start = 0, tied = 0, i
+    cdef TieGroup group = no_group(False)
+    cdef double residuals[BLOCK]
     cdef double scaled[BLOCK]
-    cdef double spare[BLOCK]
     cdef double sums[4]
-    cdef Py_ssize_t start = 0
+    cdef double unit = 0
     cdef int count
+    if y.shape[0] != end or not 1 <= neighbors < end:
+        raise ValueError("rows or neighbors are out of range")
     clear(sums, 4)
     with nogil:
-        while start < values.shape[0]:
-            count = min(<Py_ssize_t> BLOCK, values.shape[0] - start)
-            rescale(&values[start], count, 0, 1 / unit, 0, scaled)
-            add_power_sums(scaled, scaled, scaled, (count + LANES - 1) // LANES * LANES, 1, sums, spare)
+        # In units of the outcome's mean step, so that cubes stay in range.
+        for i in range(end - 1):
+            unit += fabs(y[i + 1] - y[i])
+        for i in range(neighbors + 1, end):
+            tied += x[i] == x[i - neighbors - 1]
+        while start < end and unit > 1e-290:
+            count = min(<Py_ssize_t> BLOCK, end - start)
+            neighbor_block(&x[0], &y[0], end, start, count, neighbors, &group, residuals)
+            rescale(residuals, count, 0, end / unit, 0, scaled)
+            add_power_sums(scaled, scaled, scaled, (count + LANES - 1) // LANES * LANES, 1, sums, residuals)
             start += count
-    return sums[0], sums[1]
+    return sums[1] / sums[0] / sqrt(sums[0] / end) if sums[0] > 0 else 0.0, tied

@@ -19,6 +19,7 @@ cdef extern from "power_sums.h" nogil:
 bws_choose_instructions()
 
 include "polynomials.pxi"
+include "neighborhoods.pxi"
 include "window_edges.pxi"
 include "neighbors.pxi"
 include "running_sums.pxi"

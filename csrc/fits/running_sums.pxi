@@ -56,13 +56,8 @@ cdef class Rows:
         self.checkpoint()
         return 0
 
-    cdef Py_ssize_t settled_rows(self, Py_ssize_t end) noexcept nogil:
-        """How many leading rows have the same neighbours among the first `end` as among all."""
-        if end <= self.neighbors:
-            return 0
-        if self.distance[end - 1 - self.neighbors] == self.distance[end - 1]:
-            return end
-        return end - self.neighbors
+    cdef inline Py_ssize_t settled_rows(self, Py_ssize_t end) noexcept nogil:
+        return settled_among(&self.distance[0], end, self.neighbors)
 
     cdef double edge_residual(self, Py_ssize_t row, Py_ssize_t end, int column) noexcept nogil:
         """The neighbour residual of a row near the edge of a window of `end` rows."""

@@ -1,20 +1,5 @@
 # Where windows end among sorted rows, and whether they hold enough.
 
-cdef Py_ssize_t rows_within(const double* distance, Py_ssize_t count, double radius,
-                            bint closed) noexcept nogil:
-    cdef const double* first = distance
-    cdef Py_ssize_t half
-    if not count:
-        return 0
-    if not closed:
-        radius = nextafter(radius, -INFINITY)
-    while count > 1:
-        half = count // 2
-        first += half * (first[half - 1] <= radius)
-        count -= half
-    return first - distance + (first[0] <= radius)
-
-
 def window_ends(const double[::1] distance not None, const double[:, ::1] radii not None, bint closed):
     """How many of the ascending distances are below each radius, or also at it if `closed`."""
     result = np.empty((radii.shape[0], radii.shape[1]), np.int64)

@@ -1,6 +1,6 @@
 """Power sums on each side of a cutoff, over rows in any order, and least squares from them."""
 
-from libc.math cimport INFINITY, NAN, fabs, hypot, nextafter, pow, sqrt
+from libc.math cimport INFINITY, NAN, fabs, hypot, isnan, nextafter, pow, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -22,13 +22,12 @@ cdef extern from "side_sums.h" nogil:
 
 bws_choose_instructions()
 
+cdef enum:
+    MOST_COLUMNS = 7    # two intercepts, t to t^4, and y
+
 include "prefix_sums.pxi"
 
 MOST_FIT_TERMS = MOST_TERMS
-MOST_NOISE_POWERS = MOST_POWERS
-
-cdef enum:
-    MOST_COLUMNS = 7    # two intercepts, t to t^4, and y
 
 
 def survey(const double[::1] x not None, const double[::1] y not None, double cutoff,
@@ -103,18 +102,23 @@ cdef int checked_size(const double[:, ::1] triangle) except -1:
 
 def factor_sums(const double[::1] sums not None, double[:, ::1] triangle not None):
     """Fill a zeroed `triangle` with R of the columns 1, t, ..., y. Returns R's condition number."""
-    cdef int size = checked_size(triangle), order = size - 2, i, j, k
+    cdef int size = checked_size(triangle)
+    check_sums(True, size - 2, sums.shape[0])
+    return factor(&sums[0], size, &triangle[0, 0])
+
+
+cdef double factor(const double* sums, int size, double* triangle) noexcept nogil:
+    cdef int order = size - 2, i, j, k
     cdef double rest
-    check_sums(True, order, sums.shape[0])
     for i in range(size):
         for j in range(i, size):
             rest = sums[i + j] if j <= order else sums[2 * order + 1 + i]
             if i == j and not rest > 1e-280:
                 return INFINITY
             for k in range(i):
-                rest -= triangle[k, i] * triangle[k, j]
-            triangle[i, j] = sqrt(rest) if i == j else rest / triangle[i, i]
-    return condition(&triangle[0, 0], size, size)
+                rest -= triangle[k * size + i] * triangle[k * size + j]
+            triangle[i * size + j] = sqrt(rest) if i == j else rest / triangle[i * size + i]
+    return condition(triangle, size, size)
 
 
 def last_coefficient(const double[:, ::1] triangle not None, double worst_condition):

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from selector_twins import curved_sample
 
 import bwsnooping as bws
-from bwsnooping.bandwidth import METHODS
+from bwsnooping.bandwidth import METHODS, steps
 from bwsnooping.bandwidth.select import select_on
-from bwsnooping.bandwidth.shared_sums import SharedSums
 from bwsnooping.columns import collect
 from bwsnooping.errors import SelectorWarning
 from bwsnooping.kernels import KERNELS
@@ -129,7 +128,7 @@ def test_shared_sums_give_what_separate_fits_do(seed, method, kernel, fit, donut
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SelectorWarning)
         shared = chosen(y, x, method, **options)
-        with mock.patch.object(SharedSums, "of", return_value=None):
+        with mock.patch.object(steps, "shared_sums", return_value=None):
             np.testing.assert_allclose(shared, chosen(y, x, method, **options), rtol=1e-8)
 
 
