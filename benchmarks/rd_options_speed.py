@@ -24,6 +24,7 @@ CASES = {
     "small_sample=True": {"small_sample": True},
     "50 levels, categorical": {"covariates": pd.Series(pd.Categorical(CODES[50]))},
     "50 levels, as 49 dummy columns": {"covariates": pd.get_dummies(CODES[50], drop_first=True)},
+    "50 levels, as a matrix of floats": {"covariates": np.eye(50)[CODES[50], 1:]},
     "300 levels, categorical": {"covariates": pd.Series(pd.Categorical(CODES[300]))},
     "300 levels, absorbed": {"absorb": CODES[300]},
     "10,000 levels, absorbed": {"absorb": CODES[10_000]},

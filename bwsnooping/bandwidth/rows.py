@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bwsnooping import limits
-from bwsnooping._typing import FloatArray, IntArray
+from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.bandwidth.choice import Selection
 from bwsnooping.columns import Factor, Sample
 from bwsnooping.errors import InputError
@@ -81,22 +81,25 @@ def selector_rows(
     return SelectorRows(known, fuzzy, tuple(covariates), second, tuple(notes))
 
 
+def has_weight(sample: Sample, spec: Specification, found: Selection, rows: slice) -> BoolArray:
+    """Which of these rows have positive weight at h."""
+    offset, weights = sample["x"][rows] - sample.cutoff, sample.get("weights")
+    h = found.h if found.left is None else np.where(offset < 0, found.h_left, found.h)
+    if spec.kernel.coefficients is None:
+        used = spec.kernel(offset / h) > 0
+    else:
+        used = np.abs(offset) <= h if spec.kernel(np.ones(1))[0] > 0 else np.abs(offset) < h
+    return used if weights is None else used & (weights[rows] > 0)
+
+
 def rows_used(sample: Sample, spec: Specification, found: Selection) -> tuple[int, int]:
-    """How many rows on each side have positive weight at h."""
-    weights, left, right = sample.get("weights"), 0, 0
-    closed = spec.kernel(np.ones(1))[0] > 0
+    """How many such rows each side has."""
+    both = right = 0
     for start in range(0, sample.n_obs, _ROWS_PER_BLOCK):
-        rows = slice(start, start + _ROWS_PER_BLOCK)
-        offset = sample["x"][rows] - sample.cutoff
-        h = found.h if found.left is None else np.where(offset < 0, found.h_left, found.h)
-        used = np.abs(offset) <= h if closed else np.abs(offset) < h
-        if spec.kernel.coefficients is None:
-            used = spec.kernel(offset / h) > 0
-        if weights is not None:
-            used &= weights[rows] > 0
-        left += int(np.count_nonzero(used & (offset < 0)))
-        right += int(np.count_nonzero(used & (offset >= 0)))
-    return left, right
+        used = has_weight(sample, spec, found, rows := slice(start, start + _ROWS_PER_BLOCK))
+        both += int(np.count_nonzero(used))
+        right += int(np.count_nonzero(used & (sample["x"][rows] >= sample.cutoff)))
+    return both - right, right
 
 
 def _dummies_suit(sample: Sample) -> bool:

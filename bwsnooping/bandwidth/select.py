@@ -173,7 +173,7 @@ def select_bandwidth(
     found = select_on(sample, "y", spec, method, n_threads, grid=grid, **tuning)
 
     notes = Notes([*sample.notes, *sample.at_cutoff_notes(None)])
-    notes.extend([*found.notes, *usable.thin_levels(sample, found, spec.order)])
+    notes.extend([*found.notes, *usable.thin_levels(sample, spec, found)])
     if weights is not None and (n_zero := np.count_nonzero(sample["weights"] == 0)):
         notes.add(f"The {n_zero:,} rows of weight zero count as absent.")
     n_left, n_right = rows_used(sample, spec, found)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bwsnooping.bandwidth.choice import Selection, on_each_side
+from bwsnooping.bandwidth.rows import has_weight
 from bwsnooping.columns import Sample
 from bwsnooping.errors import SelectorWarning
 from bwsnooping.local import Side, Sides, SingularFit, Specification
@@ -59,19 +60,17 @@ def made_usable(
     return found._replace(h=h, b=b, left=left, notes=(*found.notes, *notes))
 
 
-def thin_levels(sample: Sample, found: Selection, order: int) -> Iterator[Note]:
+def thin_levels(sample: Sample, spec: Specification, found: Selection) -> Iterator[Note]:
     """A warning for each column of levels whose effects leave no estimate or no residual at h."""
     if not (factors := {**sample.factors, **sample.absorbed}):
         return
     offset = sample["x"] - sample.cutoff
-    inside = (-found.h_left <= offset) & (offset <= found.h)
-    if (weights := sample.get("weights")) is not None:
-        inside &= weights > 0
+    inside = has_weight(sample, spec, found, slice(None))
     is_right = offset[inside] >= 0
     for name, factor in factors.items():
         codes, n_levels = factor.codes[inside], len(factor.levels)
         left, right = (np.bincount(codes[own], minlength=n_levels) for own in (~is_right, is_right))
-        n_coefficients = np.count_nonzero(left + right) + 2 * order + 1
+        n_coefficients = np.count_nonzero(left + right) + 2 * spec.order + 1
         if not (left * right).any() or len(codes) <= n_coefficients + len(
             sample.numeric_covariates
         ):

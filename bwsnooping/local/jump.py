@@ -134,8 +134,9 @@ class JumpFit:
     def path(self) -> JumpPath:
         """Estimates and standard errors."""
         if self._is_quicker_reweighted():
-            places = range(len(self.bandwidths))[::-1]
-            return _joined(map_threads(self._reweighted_path, places, self.threads)[::-1])
+            # The largest first, so that threads end together.
+            descending = range(len(self.bandwidths))[::-1]
+            return _joined(map_threads(self._reweighted_path, descending, self.threads)[::-1])
         spec, n, m = self.spec, len(self.bandwidths), self.spec.n_outcomes
         names = ["conventional_estimate", "conventional_se"] * spec.reported
         names += ["first_stage", "first_stage_se"] * spec.fuzzy

@@ -17,6 +17,8 @@ from bwsnooping.threads import map_threads
 
 # A bucket should fit in the second-level cache, and the scatter should feed few streams.
 _ROWS_PER_BUCKET = 30_000
+# While the streams are this few, smaller buckets pay.
+_FEW_BUCKETS, _ROWS_PER_SMALL_BUCKET = 128, 8_000
 _BUCKETS_PER_SIDE = (4, 1024)
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
@@ -222,7 +224,8 @@ def _sort(
     """
     n = len(x)
     left, right = reach if isinstance(reach, tuple) else (reach, reach)
-    per_side = min(max(n // _ROWS_PER_BUCKET, _BUCKETS_PER_SIDE[0]), _BUCKETS_PER_SIDE[1])
+    per_side = max(n // _ROWS_PER_BUCKET, min(n // _ROWS_PER_SMALL_BUCKET, _FEW_BUCKETS))
+    per_side = min(max(per_side, _BUCKETS_PER_SIDE[0]), _BUCKETS_PER_SIDE[1])
     partition = ordering.Partition(_contiguous(x), weights, cutoff, left, right, per_side)
     n_tasks = threads * (1 + n // (threads * _ROWS_PER_TASK))
     tasks = range(n_tasks)

@@ -146,11 +146,16 @@ def draw_intervals(
     ax: Axes, places: FloatArray, found: FloatArray, flagged: BoolArray, across: bool = False
 ) -> None:
     """Rows of estimates, lower and upper limits at `places`. Flagged estimates are filled in, and
-    an interval that leaves the view ends in an arrow."""
-    estimate, lower, upper = found
+    an interval that leaves the view ends in an arrow. Two more rows give any gaps' ends."""
+    estimate, lower, upper, *gap = found
     low, high = view(estimate, lower, upper)
     limits = lower.clip(low, high), upper.clip(low, high)
-    (ax.hlines if across else ax.vlines)(places, *limits, color="black", linewidth=1.1)
+    lines = np.array([places, *limits])
+    if gap:
+        split, (start, end) = ~np.isnan(gap[0]), np.clip(gap, low, high)
+        lines = np.hstack([lines, np.array([places, end, limits[1]])[:, split]])
+        lines[2, : len(places)][split] = start[split]
+    (ax.hlines if across else ax.vlines)(*lines, color="black", linewidth=1.1)
     arrows = "<>" if across else "v^"
     # An unclipped line without points would claim the figure's corner in the layout.
     style: Any = {"color": "black", "markersize": 5, "clip_on": False, "in_layout": False}

@@ -273,3 +273,14 @@ def test_a_far_outlier_does_not_shrink_the_imbalance_in_standard_deviations():
     check = bws.rd_balance(["age"], "x", data=data, **SPAN)
     assert check.table.sd.item() == pytest.approx(data.age[data.x.abs() <= 0.5].std(ddof=0))
     assert any("within the largest bandwidth" in note for note in check.notes)
+
+
+def test_a_forest_plot_leaves_out_the_gap_of_a_set():
+    data = DATA.assign(took=np.where(DATA.group == "c", DATA.school % 2, DATA.took))
+    with warnings.catch_warnings(action="ignore", category=errors.WeakFirstStageWarning):
+        check = bws.rd_subgroups("y", "x", by="group", treatment="took", data=data, **SPAN)
+    gap = check.table.set_index("group").loc["c", ["gap_lower", "gap_upper"]].to_numpy(float)
+    ax = check.plot().axes[0]
+    drawn = [line[:, 0] for line in ax.collections[0].get_segments() if line[0, 1] == 2]
+    assert_allclose([drawn[0][1], drawn[1][0]], gap.clip(*ax.get_xlim()))
+    pyplot.close("all")

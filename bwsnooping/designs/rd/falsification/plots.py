@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bwsnooping._typing import FloatArray
 from bwsnooping.report import plotting, words
 from bwsnooping.results.joint_plot import PAGE, draw_intervals, name_rows
 
@@ -86,13 +87,18 @@ def _title(ax: Axes, text: str) -> None:
     ax.set_title(plotting.plain(text), fontsize="medium", loc="left")
 
 
+def _sets(found: pd.DataFrame, limits: list[str]) -> FloatArray:
+    gap = ["gap_lower", "gap_upper"] if "gap_lower" in found else []
+    return found[[*limits, *gap]].to_numpy().T
+
+
 def _forest(ax: Axes, found: pd.DataFrame, limits: list[str], alpha: float) -> None:
     flagged = (found["adjusted_p_value"] < alpha).to_numpy()
-    draw_intervals(ax, np.arange(float(len(found))), found[limits].to_numpy().T, flagged, True)
+    draw_intervals(ax, np.arange(float(len(found))), _sets(found, limits), flagged, True)
     name_rows(ax, found.iloc[:, 0].tolist())
 
 
 def _along(ax: Axes, found: pd.DataFrame, column: str, alpha: float) -> None:
     flagged = (found["adjusted_p_value"] < alpha).to_numpy()
-    draw_intervals(ax, found[column].to_numpy(), found[_LIMITS].to_numpy().T, flagged)
+    draw_intervals(ax, found[column].to_numpy(), _sets(found, _LIMITS), flagged)
     ax.margins(x=0.08)
