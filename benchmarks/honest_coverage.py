@@ -7,6 +7,7 @@ import argparse
 import functools
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bwsnooping import Band, rd_band, rd_honest
 from bwsnooping.errors import LeverageWarning, SmallSampleWarning
 from bwsnooping.montecarlo import Process, optimal_inference_design
 from bwsnooping.parallel import map_seeded
+from bwsnooping.results.limits import excesses
 
 # Table S1 of the supplement to "Optimal inference in a class of regression models", by design and
 # noise: coverage in percent of the fixed-length intervals for C = 1 and C = 3, where C is M / 2.
@@ -36,8 +38,7 @@ LARGEST_GAP, LEAST_BAND_COVERAGE = 1.5, 94.0
 
 def covers_when_picked(band: Band) -> bool:
     """Whether the band holds the true effect of zero where the p-value against it is smallest."""
-    path = band.path
-    picked = np.nanargmax((np.abs(path.estimate) - path.max_bias) / path.se)
+    picked = np.nanargmax(excesses(band.path, 0.0).either)
     return band.table["uniform_lower"][picked] <= 0 <= band.table["uniform_upper"][picked]
 
 
@@ -51,12 +52,12 @@ def draw(process: Process, rng: np.random.Generator) -> list[float]:
             rd_honest(y, x, smoothness=bound, criterion="length")
             for bound in (TRUE_BOUND, CAUTIOUS_BOUND)
         ]
-    bands = [rd_band(y, x, h_range=h_range, smoothness=TRUE_BOUND) for h_range in H_RANGES]
+        bands = [rd_band(y, x, h_range=h_range, smoothness=TRUE_BOUND) for h_range in H_RANGES]
     usual = bands[0]
     return [
         *(fit.lower <= 0 <= fit.upper for fit in fits),
         *map(covers_when_picked, bands),
-        np.nanmax(np.abs(usual.path.estimate) / usual.path.se) <= usual.critical_value,
+        np.nanmax(excesses(replace(usual.path, max_bias=None), 0.0).either) <= usual.critical_value,
         fits[0].estimate,
     ]
 

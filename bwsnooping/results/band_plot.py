@@ -24,7 +24,7 @@ _LOG_ABOVE_RATIO = 50
 _VISIBLE_HALF_WIDTHS = 8
 # A ratio's limits explode as its first stage weakens, so its best rows set the typical width.
 _BEST_SHARE = 0.1
-_MARK_STYLES = ((0, (8, 2, 1, 2, 1, 2)), (0, (2, 2)), (0, (12, 3)))
+_MARK_STYLES = ((0, (2, 2)), (0, (12, 3)), (0, (8, 2, 1, 2, 1, 2)))
 _GAP: dict[str, Any] = {"color": "white", "linewidth": 0, "zorder": 0.7}
 _UNBOUNDED: dict[str, Any] = {
     "facecolor": "none",

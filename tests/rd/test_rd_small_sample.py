@@ -1,6 +1,7 @@
 """The small-sample corrections, against dfadjust, rdrobust and dense matrices."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -269,3 +270,15 @@ def test_a_corrected_band_reruns_from_its_json():
     pd.testing.assert_frame_equal(
         getattr(bws, settings.pop("function"))(data=data, **settings).table, band.table
     )
+
+
+@pytest.mark.parametrize(("quirk", "warns"), [(0.0, False), (0.8, True)])
+def test_a_finding_that_rests_on_a_few_values_is_warned_of(quirk, warns):
+    rng = np.random.default_rng(4)
+    x = rng.integers(-60, 60, 12_000) + 0.5
+    y = quirk * ((x == 0.5) * 1.0 - (x == 1.5)) + rng.normal(size=len(x))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        band = bws.rd_band(y, x, h_range=(2, 40), n_grid=20)
+    assert any("quirk" in note for note in band.notes)
+    assert any("quirk" in str(one.message) for one in caught) == warns

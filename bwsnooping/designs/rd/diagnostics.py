@@ -9,7 +9,7 @@ import numpy as np
 
 from bwsnooping import errors
 from bwsnooping._core import ordering
-from bwsnooping._typing import BoolArray
+from bwsnooping._typing import BoolArray, IntArray
 from bwsnooping.columns import Sample
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs._shared.calibration import Calibration, Inference
@@ -20,6 +20,8 @@ from bwsnooping.designs.rd.ranges import smallest_usable
 from bwsnooping.errors import InputError
 from bwsnooping.local import JumpFit, JumpPath, arrange
 from bwsnooping.local.noise import ROWS_FOR_SKEWNESS, NoiseProfile, skewness
+from bwsnooping.local.single import distinct_values
+from bwsnooping.results.limits import excesses
 from bwsnooping.results.notes import (
     Note,
     tied_outcome,
@@ -193,7 +195,10 @@ def mass_points(
         yield Note(
             f"At bandwidth {path.bandwidth[fitted[0]]:.4g} a side has only {fewest} values of "
             f"{sample.labels['x']}, so estimates there follow any quirk of a single value. Do not "
-            "rest a finding on them."
+            "rest a finding on them.",
+            errors.MassPointsWarning
+            if _finding_lapses(found, fitted, inference, calibration)
+            else None,
         )
     if correction is None:
         outcomes = zip(fit.pieces, fit.adjusted_outcomes(jumps, fitted[-1]), strict=True)
@@ -214,3 +219,16 @@ def mass_points(
             f"not, and gives about {own:.2f}.",
             errors.MassPointsWarning,
         )
+
+
+def _finding_lapses(
+    found: Fitted, fitted: IntArray, inference: Inference, calibration: Calibration
+) -> bool:
+    """Whether a window with few values is significant, and a wider one is not."""
+    fit, thin = found.fit, np.zeros(len(fitted), dtype=np.bool_)
+    for side, windows in zip(fit.sides, fit.windows, strict=True):
+        needed = distinct_values(side.distance, fit.spec.order + _SPARE_VALUES)[-1]
+        thin |= windows.size[fitted] <= side.distance.searchsorted(needed)
+    statistics = excesses(found.path, 0.0, inference.alternative).directed(inference.alternative)
+    significant = statistics[fitted] > calibration.critical_value
+    return bool(significant[thin].any() and not significant[~thin].all())

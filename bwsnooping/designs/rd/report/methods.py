@@ -22,6 +22,7 @@ _DONUT = "Barreca, Guldi, Lindo and Waddell (2011)"
 _ROBUST, _DENSITY = "Calonico, Cattaneo and Titiunik (2014)", "Cattaneo, Jansson and Ma (2020)"
 _IK, _GUIDE = "Imbens and Kalyanaraman (2012)", "Imbens and Lemieux (2008)"
 _BALANCE, _FUZZY = "Lee and Lemieux (2010)", "Noack and Rothe (2024)"
+_CLUSTERS, _WELCH = "Imbens and Kolesár (2016)", "Welch (1947)"
 _WORKS = {
     _SNOOPING: "A simple adjustment for bandwidth snooping. Review of Economic Studies 85(2).",
     _OPTIMAL: "Optimal inference in a class of regression models. Econometrica 86(2).",
@@ -37,11 +38,15 @@ _WORKS = {
     "Association 115(531).",
     _IK: "Optimal bandwidth choice for the regression discontinuity estimator. Review of Economic "
     "Studies 79(3).",
+    _CLUSTERS: "Robust standard errors in small samples: some practical advice. Review of "
+    "Economics and Statistics 98(4).",
     _GUIDE: "Regression discontinuity designs: a guide to practice. Journal of Econometrics "
     "142(2).",
     _BALANCE: "Regression discontinuity designs in economics. Journal of Economic Literature "
     "48(2).",
     _FUZZY: "Bias-aware inference in fuzzy regression discontinuity designs. Econometrica 92(3).",
+    _WELCH: "The generalization of Student's problem when several different population variances "
+    "are involved. Biometrika 34(1/2).",
 }
 
 
@@ -81,10 +86,17 @@ def estimate(fit: RdEstimate) -> str:
     if fit.small_sample is None:
         return text
     inverted = ", and inverts the Anderson-Rubin test" * (fit.first_stage is not None)
-    return (
-        f"{text} The small-sample interval corrects it for leverage and takes its degrees of "
-        f"freedom as in {_BELL}{inverted}."
-    )
+    clustered = fit.settings["cluster"] is not None
+    if (
+        clustered
+        or fit.settings["vce"] != "nn"
+        or any(map(fit.settings.get, ("covariates", "absorb")))
+    ):
+        how = "corrects it for leverage and takes its degrees of freedom as in"
+        how += f" {_CLUSTERS if clustered else _BELL}"
+    else:
+        how = f"uses Student's t with the degrees of freedom of {_WELCH}"
+    return f"{text} The small-sample interval {how}{inverted}."
 
 
 def band(found: Band) -> str:
