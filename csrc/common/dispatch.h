@@ -31,6 +31,13 @@ static int bws_instructions = BWS_PORTABLE;
 #define BWS_KEEP_LOOP
 #endif
 
+/* For a loop whose body is so short that its own jump would count. Clang unrolls those by itself. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define BWS_UNROLL _Pragma("GCC unroll 4")
+#else
+#define BWS_UNROLL
+#endif
+
 BWS_INLINE void read_ahead(const void *words, int count) {
     for (int i = 0; i < count; i += 8) BWS_READ_AHEAD((const char *)words + 8 * i);
 }

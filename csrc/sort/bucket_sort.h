@@ -15,6 +15,10 @@
 #define SLOT_BLOCK 256
 #define MAX_DIGIT_BITS 11
 #define SHORT_RUN 24
+#define MOST_PER_SIDE 1024
+/* A tag has 32 bits: two digits of a row's key, then its place. */
+#define TAG_DIGIT_BITS 9
+#define TAG_PLACE_BITS 14
 
 /* Slots 0 to per_side - 1 hold the left side, the next per_side the right. */
 typedef struct {
@@ -40,14 +44,21 @@ BWS_VECTORISED(find_slots, (const Buckets *buckets, const double *__restrict x, 
     }
 }
 
-/* The block's rows within reach, listed without a branch that half of all rows would miss. */
-static int list_kept(const Buckets *buckets, const double *x, const double *weights, int count,
-                     int32_t *slots, int32_t *kept) {
-    int n_kept = 0;
+/* So do rows of no weight. */
+static void find_kept_slots(const Buckets *buckets, const double *x, const double *weights,
+                            int count, int32_t *slots) {
     read_ahead(x, count);
     find_slots(buckets, x, count, slots);
     if (weights)
         for (int i = 0; i < count; i++) slots[i] |= -(int32_t)!(weights[i] > 0);
+}
+
+/* The block's rows within reach, listed without a branch that half of all rows would miss. */
+static int list_kept(const Buckets *buckets, const double *x, const double *weights, int count,
+                     int32_t *slots, int32_t *kept) {
+    int n_kept = 0;
+    find_kept_slots(buckets, x, weights, count, slots);
+    BWS_UNROLL
     for (int i = 0; i < count; i++) {
         kept[n_kept] = i;
         n_kept += slots[i] >= 0;
@@ -55,14 +66,21 @@ static int list_kept(const Buckets *buckets, const double *x, const double *weig
     return n_kept;
 }
 
+/* Rows that are not kept take turns in a few idle counters, so that none waits for the last. */
 static void count_rows(const Buckets *buckets, const double *x, const double *weights,
                        int64_t start, int64_t stop, int64_t *counts) {
-    int32_t slots[SLOT_BLOCK], kept[SLOT_BLOCK];
+    enum { IDLE = 16 };
+    int32_t slots[SLOT_BLOCK];
+    int64_t own[IDLE + 2 * MOST_PER_SIDE];
+    memset(own, 0, (IDLE + 2 * buckets->per_side) * sizeof *own);
     for (; start < stop; start += SLOT_BLOCK) {
         int count = stop - start < SLOT_BLOCK ? (int)(stop - start) : SLOT_BLOCK;
-        int n_kept = list_kept(buckets, x + start, weights ? weights + start : NULL, count, slots, kept);
-        for (int k = 0; k < n_kept; k++) counts[slots[kept[k]]]++;
+        find_kept_slots(buckets, x + start, weights ? weights + start : NULL, count, slots);
+        for (int i = 0; i < count; i++) slots[i] = slots[i] < 0 ? i & (IDLE - 1) : IDLE + slots[i];
+        BWS_UNROLL
+        for (int i = 0; i < count; i++) own[slots[i]]++;
     }
+    for (int slot = 0; slot < 2 * buckets->per_side; slot++) counts[slot] += own[IDLE + slot];
 }
 
 /* The payload is `carried`. When that is NULL it is the row's place, and each move goes in `moves`.
@@ -180,6 +198,52 @@ static void radix_sort(int64_t *keys, int64_t *payload, int64_t count, uint64_t 
     }
 }
 
+BWS_VECTORISED(tag_rows, (const int64_t *__restrict keys, int count, uint64_t low, int shift,
+                          uint32_t *__restrict tags), (keys, count, low, shift, tags)) {
+    for (int i = 0; i < count; i++) tags[i] = (uint32_t)((keys[i] - low) >> shift) << TAG_PLACE_BITS | i;
+}
+
+/* The same for digits of TAG_DIGIT_BITS. Only the tags move twice, and they stay in the nearest cache. */
+static void tag_sort(int64_t *keys, int64_t *payload, int count, uint64_t low, int shift,
+                     int64_t *spare, uint32_t *lower) {
+    enum { DIGITS = 1 << TAG_DIGIT_BITS, UPPER_SHIFT = TAG_PLACE_BITS + TAG_DIGIT_BITS };
+    uint32_t *upper = lower + DIGITS, *tags = upper + DIGITS, *moved = tags + count;
+    uint32_t lower_total = 0, upper_total = 0;
+    memset(lower, 0, 2 * DIGITS * sizeof *lower);
+    tag_rows(keys, count, low, shift, tags);
+    memcpy(spare, keys, count * sizeof *keys);
+    memcpy(spare + count, payload, count * sizeof *payload);
+    BWS_UNROLL
+    for (int i = 0; i < count; i++) {
+        const uint32_t tag = tags[i];
+        lower[tag >> TAG_PLACE_BITS & (DIGITS - 1)]++;
+        upper[tag >> UPPER_SHIFT]++;
+    }
+    for (int digit = 0; digit < DIGITS; digit++) {
+        const uint32_t n_lower = lower[digit], n_upper = upper[digit];
+        lower[digit] = lower_total;
+        upper[digit] = upper_total;
+        lower_total += n_lower;
+        upper_total += n_upper;
+    }
+    BWS_UNROLL
+    for (int i = 0; i < count; i++) {
+        const uint32_t tag = tags[i];
+        moved[lower[tag >> TAG_PLACE_BITS & (DIGITS - 1)]++] = tag;
+    }
+    BWS_UNROLL
+    for (int i = 0; i < count; i++) {
+        const uint32_t tag = moved[i];
+        tags[upper[tag >> UPPER_SHIFT]++] = tag;
+    }
+    BWS_UNROLL
+    for (int i = 0; i < count; i++) {
+        const uint32_t place = tags[i] & ((1 << TAG_PLACE_BITS) - 1);
+        keys[i] = spare[place];
+        payload[i] = spare[count + place];
+    }
+}
+
 /* Sorts by the leading bits, with about 32 values for each row, then mends the few runs that share
  * them. Each level settles at least 10 bits, so the recursion is shallow. */
 static void sort_rows(int64_t *keys, int64_t *payload, int64_t count, Row *spare, int64_t *counts) {
@@ -193,9 +257,12 @@ static void sort_rows(int64_t *keys, int64_t *payload, int64_t count, Row *spare
     const uint64_t low = extremes[0];
     int digit_bits = (bit_length(count) + 6) / 2;
     if (digit_bits > MAX_DIGIT_BITS) digit_bits = MAX_DIGIT_BITS;
+    const int tagged = count > 1 << (TAG_DIGIT_BITS - 1) && count <= 1 << TAG_PLACE_BITS;
+    if (tagged) digit_bits = TAG_DIGIT_BITS;
     int shift = bit_length(extremes[1] - low) - 2 * digit_bits;
     if (shift < 0) shift = 0;
-    radix_sort(keys, payload, count, low, shift, digit_bits, spare, counts);
+    if (tagged) tag_sort(keys, payload, (int)count, low, shift, (int64_t *)spare, (uint32_t *)counts);
+    else radix_sort(keys, payload, count, low, shift, digit_bits, spare, counts);
     for (int64_t i = 1; i < count; i++) {
         if (keys[i] >= keys[i - 1]) continue;
         uint64_t leading = (keys[i] - low) >> shift;
@@ -211,8 +278,10 @@ static int sort_buckets(int64_t *keys, int64_t *payload, const int64_t *edges, i
     int64_t largest = 1;
     for (int64_t b = 0; b < n_buckets; b++)
         if (edges[b + 1] - edges[b] > largest) largest = edges[b + 1] - edges[b];
+    /* After the counts there is room for two tags of each row. */
+    const int64_t most_tagged = largest < 1 << TAG_PLACE_BITS ? largest : 1 << TAG_PLACE_BITS;
     Row *spare = malloc(largest * sizeof *spare);
-    int64_t *counts = malloc((2 << MAX_DIGIT_BITS) * sizeof *counts);
+    int64_t *counts = malloc(((2 << MAX_DIGIT_BITS) + most_tagged) * sizeof *counts);
     int allocated = spare && counts;
     for (int64_t b = 0; allocated && b < n_buckets; b++)
         sort_rows(keys + edges[b], payload + edges[b], edges[b + 1] - edges[b], spare, counts);

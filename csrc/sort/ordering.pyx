@@ -18,6 +18,8 @@ cdef extern from "column_scan.h" nogil:
     bint mark_ones(const RawColumn*, int64_t start, int64_t stop, int64_t code, int64_t* codes)
 
 cdef extern from "bucket_sort.h" nogil:
+    enum:
+        MOST_PER_SIDE
     ctypedef struct Buckets:
         double cutoff
         double reach[2]
@@ -126,7 +128,7 @@ cdef class Partition:
 
     def __cinit__(self, const double[::1] x not None, const double[::1] weights, double cutoff,
                   double left_reach, double right_reach, int per_side):
-        if not 1 <= per_side <= 1 << 20 or (weights is not None and weights.shape[0] != x.shape[0]):
+        if not 1 <= per_side <= MOST_PER_SIDE or (weights is not None and weights.shape[0] != x.shape[0]):
             raise ValueError("per_side is out of range, or weights and x differ in length")
         self.x, self.weights = x, weights
         self.buckets.cutoff, self.buckets.per_side = cutoff, per_side
