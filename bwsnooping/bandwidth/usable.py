@@ -88,10 +88,10 @@ def _plainly_enough(
     """The usual case, which needs no fit: untied rows well inside, whose outcomes differ."""
     count, varies = order + _LEAST_ROWS, False
     for side, bandwidth in zip(sides, bandwidths, strict=True):
-        nearest = set(side.distance[:count].tolist())
-        if len(nearest) < count or max(nearest) > bandwidth / 2:
+        nearest = side.distance[:count].tolist()
+        if len(set(nearest)) < count or nearest[-1] > bandwidth / 2:
             return False
-        varies |= len(set(side.columns[0, :count].tolist())) > 1
+        varies = varies or len(set(side.columns[0, :count].tolist())) > 1
     return varies and spec.vce == "nn"
 
 

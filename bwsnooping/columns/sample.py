@@ -111,14 +111,17 @@ class Sample:
         """The argument's values, or None if it was not given."""
         return self.values.get(argument)
 
-    def row_ids(self) -> IntArray:
-        """Each row's pandas index where that is of unique integers, else its position as given."""
+    def row_ids(self) -> IntArray | None:
+        """Each row's pandas index where that is of unique integers, else its position as given.
+
+        None stands for 0, 1, 2 and so on.
+        """
         index = self.given_index
         if index is not None and index.dtype.kind in "iu" and index.is_unique and not index.hasnans:
             ids: IntArray = index.to_numpy(dtype=np.int64)
             return ids if self.kept is None else ids[self.kept]
         if self.kept is None:
-            return np.arange(len(next(iter(self.values.values()))), dtype=np.int64)
+            return None
         return np.flatnonzero(self.kept).astype(np.int64, copy=False)
 
     def column_settings(self) -> dict[str, Any]:

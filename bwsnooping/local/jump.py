@@ -155,9 +155,10 @@ class JumpFit:
             dropped[places], unidentified[places] = batch.dropped, batch.unidentified
             if spec.fuzzy:
                 center[places], jump[places] = batch.ratio_terms
-            if len(lost := batch.places[~batch.accurate]):
+            if np.count_nonzero(batch.accurate) < len(batch.places):
+                lost = batch.places[~batch.accurate]
                 found[:, lost], dropped[lost], unidentified[lost] = np.nan, False, False
-        if (absent := np.isnan(found[0])).any():
+        if np.count_nonzero(absent := np.isnan(found[0])):
             # Without a first stage there is no ratio, but there is that first stage.
             found[: 2 + 2 * spec.reported, absent] = found[:, unidentified] = np.nan
             curvature[absent] = center[absent] = variance[absent] = pooled[absent] = np.nan

@@ -22,6 +22,7 @@ _FEW_BUCKETS, _ROWS_PER_SMALL_BUCKET = 128, 8_000
 _BUCKETS_PER_SIDE = (4, 1024)
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
+_CENTER_ROWS = 3
 ROWS_IN_CACHE = 50_000
 """Up to this many, a column follows the sort most quickly by looking each row up."""
 
@@ -67,7 +68,10 @@ class Side(Stored):
     def _changed(self, change: Callable[[Any], Any]) -> "Side":
         """With this done to each array that has an entry for each row."""
         by_row = {name: change(own) for name in _BY_ROW if (own := getattr(self, name)) is not None}
-        return Side(**by_row, cluster_ids=self.cluster_ids)
+        changed = Side(**by_row, cluster_ids=self.cluster_ids)
+        if "_center" in vars(self) and len(changed.distance) >= _CENTER_ROWS:
+            vars(changed)["_center"] = self.center()
+        return changed
 
     def groupings(self) -> list[IntArray]:
         """Cluster codes that both sides share: none, one way, or two ways and their overlaps."""
@@ -99,12 +103,12 @@ class Side(Stored):
 
     def center(self) -> FloatArray:
         """A value of each column near the cutoff. Fits subtract it, so that sums stay small."""
-        return self._center
-
-    @cached_property
-    def _center(self) -> FloatArray:
-        nearest = self.columns[:, :3].tolist()
-        return np.array([sorted(values)[(len(values) - 1) // 2] for values in nearest])
+        # By hand, since the lock of a cached_property costs as much as the work.
+        if "_center" not in vars(self):
+            nearest = self.columns[:, :_CENTER_ROWS].tolist()
+            vars(self)["_center"] = np.array([sorted(own)[(len(own) - 1) // 2] for own in nearest])
+        center: FloatArray = vars(self)["_center"]
+        return center
 
 
 _BY_ROW = tuple(field.name for field in fields(Side) if field.name != "cluster_ids")
@@ -143,9 +147,9 @@ class SortedRows:
         weights: FloatArray | None = None,
         cluster: IntArray | None = None,
         threads: int = 1,
-        labels: Mapping[str, IntArray] | None = None,
+        labels: Mapping[str, IntArray | None] | None = None,
     ) -> None:
-        """`labels` are further fields of Side, with a code for each row."""
+        """`labels` are further fields of Side, with a code for each row, or None for its place."""
         self._n_rows = len(x)
         places = (
             np.arange(len(x), dtype=np.int64).view(np.float64) if len(x) <= ROWS_IN_CACHE else None
@@ -164,11 +168,14 @@ class SortedRows:
             codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], 1)
             self._cluster = map_threads(lambda side: factorized(side[0]), codes, threads)
         self._labels: list[dict[str, Any]] = [{}, {}]
-        if labels:
-            matrices = self._sorted(
-                [np.ascontiguousarray(own, np.int64) for own in labels.values()], threads
-            )
-            self._labels = [dict(zip(labels, matrix, strict=True)) for matrix in matrices]
+        for name, own in (labels or {}).items():
+            if own is None and places is not None:
+                by_side = order[:n_left], order[n_left:]
+            else:
+                own = np.arange(len(x)) if own is None else own
+                left, right = self._sorted([np.ascontiguousarray(own, np.int64)], 1)
+                by_side = left[0], right[0]
+            self._labels[0][name], self._labels[1][name] = by_side
 
     def allocate(self, n_outcomes: int, n_columns: int) -> IntArray:
         """A row for each call of `sides`. One large allocation gets huge pages, and few faults."""

@@ -1,6 +1,7 @@
 """What to fit at each bandwidth."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from bwsnooping.kernels import Kernel
 from bwsnooping.local.sandwich import LEVERAGE_POWERS
@@ -33,6 +34,13 @@ class Specification(Stored):
     """-1 gives left minus right."""
     left_rho: float | None = None
     """The left side's rho, where it differs from the right's."""
+
+    def but(self, **changes: Any) -> "Specification":
+        """As `dataclasses.replace`, at a fifth of its cost."""
+        assert changes.keys() <= self.__dataclass_fields__.keys()
+        changed = object.__new__(Specification)
+        vars(changed).update(vars(self), **changes)
+        return changed
 
     @property
     def reported(self) -> int:

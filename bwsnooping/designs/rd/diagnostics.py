@@ -46,21 +46,23 @@ def diagnose(
     """The notes for this fit. Raises when no choice of bandwidth could mend it."""
     path, fit, jumps, correction = found
     fitted = np.isfinite(jumps.further["first_stage"] if fit.spec.fuzzy else path.estimate)
-    if jumps.unidentified.any():
+    # On a few bandwidths, counting is several times as quick as `any` and `all`.
+    n_fitted = np.count_nonzero(fitted)
+    if np.count_nonzero(jumps.unidentified):
         yield _unidentified(sample, found)
-    if not (fitted | jumps.unidentified).all():
+    if n_fitted < len(fitted) and not (fitted | jumps.unidentified).all():
         yield Note(_sparse(sample, fit, fitted | jumps.unidentified), errors.SparseWindowWarning)
-    if not fitted.any():
+    if not n_fitted:
         return
     if fit.spec.fuzzy:
         yield from _first_stage(sample, fit, path)
-    if (exact := path.se == 0).any():
-        yield _zero_variance(sample, outcome, fit, exact)
+    if np.count_nonzero(path.se) < len(fitted):
+        yield _zero_variance(sample, outcome, fit, path.se == 0)
     if jumps.dropped.size:
         yield from _collinear(covariates, fit, jumps, fitted)
     yield from check_clusters(fit.pieces, path)
     yield from _spanning_clusters(found)
-    if np.isfinite(path.estimate).any():
+    if not fit.spec.fuzzy or np.isfinite(path.estimate).any():
         skew = _skewness(found) if correction is None else correction.skewness
         yield from check_sizes(
             path, fit.pieces, fit.spec.kernel, skew, sample.labels[outcome], is_given

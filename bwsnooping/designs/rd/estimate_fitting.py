@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ from bwsnooping.columns import Sample
 from bwsnooping.designs.rd.diagnostics import diagnose
 from bwsnooping.designs.rd.estimate_result import RdEstimate
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows, jump_from
-from bwsnooping.designs.rd.estimator import RdEstimator
+from bwsnooping.designs.rd.estimator import estimator_on
 from bwsnooping.designs.rd.options import RdOptions, describe, settings
 from bwsnooping.designs.rd.rows import Sorter
 from bwsnooping.errors import InputError, SelectorWarning
@@ -105,19 +105,13 @@ def fit_estimate(
         h, b = wanted.h, wanted.pilot_for(wanted.h, wanted.h)
     left, right = (s.within(r).owned() for s, r in zip(sides, _reach(h, b), strict=True))
     spec = _at_bandwidths(options.spec, h, b)
-    estimator = RdEstimator(
-        (left, right),
-        replace(spec, corrected=False),
-        None,
-        options.inference.threads,
-        sample.rows_key,
-        BAND_RATIO * h[1],
-        sample.cluster_keys(),
-        sample.cluster_keys(second=True),
+    estimator, uncorrected = (
+        estimator_on((left, right), sample, own, options.inference, BAND_RATIO * h[1])
+        for own in (spec, spec.but(corrected=False))
     )
-    fitted = estimator.fitted(np.array([h[1]]), threads)
+    fitted = uncorrected.fitted(np.array([h[1]]), threads)
     found = list(diagnose(sample, outcome, covariates, fitted, is_given=True))
-    if not np.isfinite(fitted.path.estimate[0] + fitted.path.se[0]):
+    if not math.isfinite(fitted.path.estimate.item() + fitted.path.se.item()):
         place = f"bandwidth {on_each_side(*h)} and pilot {on_each_side(*b)}"
         raise InputError(" ".join([f"There is no estimate at {place}.", *(n.text for n in found)]))
     notes.extend(_for_one_estimate(note, spec.corrected) for note in found)
@@ -141,7 +135,7 @@ def fit_estimate(
         description=describe(sample, outcome, options, ""),
         settings=given | {"function": "rd_estimate", **wanted.settings(), **level},
         notes=notes.sentences,
-        rows=KeptRows.of(replace(estimator, spec=spec), sample, outcome, covariates),
+        rows=KeptRows.of(estimator, sample, outcome, covariates),
     )
 
 
@@ -193,7 +187,7 @@ def _at_bandwidths(spec: Specification, h: Pair, b: Pair) -> Specification:
     left_rho = ratio_for(lambda rho: h[1] * left_ratio / rho, b[0], h[0] / b[0])
     rho = ratio_for(lambda rho: h[1] / rho, b[1], h[1] / b[1])
     own = None if left_rho == rho else left_rho
-    return replace(spec, left_ratio=left_ratio, rho=rho, left_rho=own)
+    return spec.but(left_ratio=left_ratio, rho=rho, left_rho=own)
 
 
 def _for_one_estimate(note: Note, has_small_sample: bool) -> Note:

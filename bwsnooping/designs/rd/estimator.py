@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.arguments import check_covariance_size
+from bwsnooping.columns import Sample
+from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs._shared.jumps import as_path, fit_jumps, stages
 from bwsnooping.designs.rd.bias import with_bias
 from bwsnooping.honest.smoothness import Smoothness
@@ -82,3 +84,16 @@ class RdEstimator(Stored):
         if not self.spec.corrected or self.sides[0].cluster is None:
             return self
         return replace(self, spec=replace(self.spec, pooled=True, vce="cr0"))
+
+
+def estimator_on(
+    sides: Sides,
+    sample: Sample,
+    spec: Specification,
+    inference: Inference,
+    widest: float,
+    smoothness: Smoothness | None = None,
+) -> RdEstimator:
+    """For some of a sample's rows, sorted."""
+    keys = sample.cluster_keys(), sample.cluster_keys(second=True)
+    return RdEstimator(sides, spec, smoothness, inference.threads, sample.rows_key, widest, *keys)

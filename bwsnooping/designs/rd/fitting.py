@@ -17,7 +17,7 @@ from bwsnooping.designs._shared.calibration import Calibration, grid_ratio
 from bwsnooping.designs._shared.checks import trusted_start
 from bwsnooping.designs._shared.small_windows import effective_ratio
 from bwsnooping.designs.rd.diagnostics import diagnose, mass_points
-from bwsnooping.designs.rd.estimator import Fitted, RdEstimator
+from bwsnooping.designs.rd.estimator import Fitted, RdEstimator, estimator_on
 from bwsnooping.designs.rd.marks import Selected
 from bwsnooping.designs.rd.options import RdOptions, describe, settings
 from bwsnooping.designs.rd.ranges import default_range
@@ -121,9 +121,7 @@ def _estimator(
     sides: Sides, sample: Sample, outcome: str, options: RdOptions, widest: float
 ) -> RdEstimator:
     bound = options.smoothness and options.smoothness.filled(sample, outcome)
-    keys = sample.cluster_keys(), sample.cluster_keys(second=True)
-    given = options.spec, bound, options.inference.threads, sample.rows_key
-    return RdEstimator(sides, *given, widest, *keys)
+    return estimator_on(sides, sample, options.spec, options.inference, widest, bound)
 
 
 def _over_default_range(
