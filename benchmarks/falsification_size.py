@@ -1,6 +1,6 @@
 """Size and power at 5% of the balance, placebo and subgroup tests, beside the usual ones.
 
-python benchmarks/falsification_size.py [--draws 300] [--power-draws 120] [CHECK[:CASE] ...]
+python benchmarks/falsification_size.py [--draws 1000] [--power-draws 300] [CHECK[:CASE] ...]
 
 The usual test is the robust one at each fit's own mserd bandwidth, with Bonferroni's correction.
 "Wide" is our test in the curved case, on bandwidths 0.1 to 0.7 and without the bias correction.
@@ -116,8 +116,8 @@ def rejections(check, case, draws, jump=0.0, n=N_ROWS, compare=True, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("chosen", nargs="*")
-    parser.add_argument("--draws", type=int, default=300)
-    parser.add_argument("--power-draws", type=int, default=120)
+    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--power-draws", type=int, default=300)
     given = parser.parse_args()
     print("check      case        draws   ours  usual  CPU s")
     for check, case in itertools.product(CHECKS, (*CASES, "power", "wide")):

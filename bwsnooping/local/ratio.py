@@ -28,7 +28,7 @@ class Ratio(Stored):
         """Those two, a row each; zeros without a bound."""
         return np.zeros((2, len(self.center))) if self.bias is None else self.bias.T
 
-    def at(self, theta: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def at(self, theta: float | FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The jump in y - theta * treatment, its standard error and its worst-case bias.
 
         The jump is signed so that it is positive if the ratio is above theta.
@@ -37,7 +37,8 @@ class Ratio(Stored):
         variance = matrix[:, 0, 0] - 2 * shift * matrix[:, 0, 1] + shift**2 * matrix[:, 1, 1]
         jump = np.sign(self.first_stage) * (self.jump - shift * self.first_stage)
         se = np.sqrt(np.where(np.isinf(matrix[:, 0, 0]), np.inf, variance.clip(0)))
-        return jump, se, np.array([1, abs(theta)]) @ self.unit_biases
+        outcome_bias, treatment_bias = self.unit_biases
+        return jump, se, outcome_bias + abs(theta) * treatment_bias
 
     def strength(self) -> FloatArray:
         """The first stage's absolute t-statistic, after its worst bias."""

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import bwsnooping as bws
 from bwsnooping.results.at_zero import skewness_left
@@ -85,3 +85,31 @@ def test_a_skewed_covariate_rejects_about_as_often_as_it_should():
     found = [bws.rd_balance({"pay": y}, x, h_range=(0.2, 0.4), n_grid=2).p_value for y, x in draws]
     # At a level of 20%, so that 200 draws tell a test that is far too cautious.
     assert 0.13 <= np.mean(np.array(found) < 0.2) <= 0.27
+
+
+def test_two_ratios_are_compared_at_their_common_effect():
+    rng = np.random.default_rng(0)
+    x, (taste, noise), group = (
+        rng.uniform(-1, 1, 4000),
+        rng.normal(size=(2, 4000)),
+        np.arange(4000) % 2,
+    )
+    dose = 1.5 * (x >= 0) + taste
+    y = dose * (1 + 0.3 * group) + taste + 0.3 * noise
+    check = bws.rd_subgroups(y, x, by=group, treatment=dose, bandwidths=[0.5])
+    (row,) = check.differences.table.itertuples()
+
+    def jumps(column):
+        fits = [
+            bws.rd_band(column[group == g], x[group == g], bandwidths=[0.5], rho=1) for g in (0, 1)
+        ]
+        return np.array([[fit.path.estimate.item(), fit.path.se.item()] for fit in fits]).T
+
+    def moment(theta):
+        jump, se = jumps(y - theta * dose)
+        return (jumps(dose)[0] * jump / se**2).sum()
+
+    # Hansen's statistic, at the point to which GMM iterates.
+    jump, se = jumps(y - optimize.brentq(moment, 0, 2) * dose)
+    assert_allclose((row.estimate / row.se_at_zero) ** 2, ((jump / se) ** 2).sum(), rtol=1e-3)
+    assert row.se_at_zero < row.corrected_se

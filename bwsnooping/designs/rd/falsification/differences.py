@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bwsnooping._typing import FloatArray
+from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.designs.rd.joint import widened
 from bwsnooping.designs.rd.joint_rows import joint_covariance
 from bwsnooping.errors import WeakFirstStageWarning
+from bwsnooping.local.ratio import Ratio
 from bwsnooping.results.at_zero import skewness_left, where_alike
 from bwsnooping.results.band import Band
 from bwsnooping.results.joint import JointBand
@@ -20,6 +21,8 @@ from bwsnooping.results.limits import confidence_limits, student, testable
 from bwsnooping.results.notes import WEAK_F, Note, is_weak
 from bwsnooping.results.path import EstimatePath, KnownReference
 from bwsnooping.storage import Stored
+
+_GMM_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +144,38 @@ def _combined(
         sizes = np.array([own.columns["n_left"] + own.columns["n_right"] for own in paths])
         left = skewness_left(weights, sizes)
         errors, dfs = map(list, zip(*(where_alike(own, left) for own in paths), strict=True))
-        error, df, loadings = corrected(errors, dfs)
-        path = replace(path, se_at_zero=error, df_at_zero=df)
+        tested, df, loadings = corrected(errors, dfs)
+        path = replace(path, se_at_zero=tested, df_at_zero=df)
+    elif len(ratios := [own.ratio for own in paths if own.ratio is not None]) == len(paths):
+        estimates, errors = _at_common_effect(ratios, used)
+        tested, df, loadings = corrected(errors, [own.df for own in paths])
+        with np.errstate(all="ignore"):
+            # With rho the ratios that are tested differ a little from those that are reported.
+            tested = tested * estimate / weighted(estimates).sum(axis=0)
+        # Where a group's set is unbounded, its ratio is too far from normal.
+        tested = np.where((tested > 0) & np.isfinite(error), np.minimum(tested, error), np.nan)
+        path = replace(path, se_at_zero=tested, df_at_zero=df)
     return path, loadings
+
+
+def _at_common_effect(
+    ratios: list[Ratio], used: BoolArray
+) -> tuple[list[FloatArray], list[FloatArray]]:
+    """Each group's ratio, and its standard error if the `used` groups share one effect.
+
+    The difference over such errors is Hansen's (1982) test that they do, by iterated GMM.
+    """
+    with np.errstate(all="ignore"):
+        estimates = [own.center + own.jump / own.first_stage for own in ratios]
+        common = estimates
+        for _ in range(_GMM_ROUNDS):
+            errors = [
+                r.at(at)[1] / np.abs(r.first_stage) for r, at in zip(ratios, common, strict=True)
+            ]
+            precision = np.array(errors)[used] ** -2
+            mean = (precision * np.array(estimates)[used]).sum(axis=0) / precision.sum(axis=0)
+            common = [mean] * len(ratios)
+    return estimates, errors
 
 
 def _covering_error(path: EstimatePath, critical_value: float) -> FloatArray:
