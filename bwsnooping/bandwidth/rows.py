@@ -55,6 +55,9 @@ def selector_rows(
             f"treatment ({sample.labels['treatment']}) is constant, so there is no first stage. "
             "Check the column, or leave treatment out for a sharp design."
         )
+    is_bare = not (sample.covariate_labels or sample.absorbed or sample.clusters)
+    if is_bare and known is not None and len(known[0].columns) == len(outcomes):
+        return SelectorRows(known, fuzzy)
     factors, notes = {**sample.factors, **sample.absorbed}, []
     if _dummies_suit(sample):
         covariates = dict(sample.covariates)

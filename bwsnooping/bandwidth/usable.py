@@ -32,6 +32,9 @@ def made_usable(
     """
     chosen = {"h": (found.h_left, found.h), "b": (found.b_left, found.b)}
     sides = sides_within(max(value for pair in chosen.values() for value in pair if value > 0))
+    least = min(found.h_left, found.b_left), min(found.h, found.b)
+    if _plainly_enough(sides, least, spec.order + 1 + n_covariates, spec):
+        return found
     notes, lacking = [], f"distinct values of {labels['x']}"
     lacking += ", rows or clusters" if "cluster" in labels else " or rows"
     for name, order in (("h", spec.order), ("b", spec.order + 1)):

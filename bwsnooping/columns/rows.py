@@ -73,7 +73,7 @@ class Rows:
                 self.factors[column] = as_factor(column)
         self.numeric = [column for column in found.covariates if column not in self.factors]
         given = {column.label: column.values for column in self.numeric}
-        self.dummies = find_dummies(given, self.n_rows, self.threads)
+        self.dummies = find_dummies(given, self.n_rows, self.threads) if given else None
         for column in self.numeric:
             if self.dummies is None or column.label not in self.dummies.names:
                 self.numbers[column] = as_floats(column)
@@ -219,6 +219,8 @@ class Rows:
 
     def _numeric_covariates(self, numbers: dict[Given, FloatArray]) -> Mapping[str, FloatArray]:
         """From the `numbers` of the rows that stay."""
+        if not self.numeric:
+            return {}
         others = {column.label: numbers[column] for column in self.numeric if column in numbers}
         dummies = self.dummies
         if dummies is not None and self.keep is not None:

@@ -141,9 +141,10 @@ class JumpFit:
         names = ["conventional_estimate", "conventional_se"] * spec.reported
         names += ["first_stage", "first_stage_se"] * spec.fuzzy
         n_columns = len(self.sides[0].columns)
-        found = np.full((2 + len(names), n), np.nan)
-        curvature, center, jump = np.full((3, n), np.nan)
-        variance, pooled = np.full((2, n, m, m), np.nan)
+        rows, matrices = np.empty((5 + len(names), n)), np.empty((2, n, m, m))
+        rows[:] = matrices[:] = np.nan
+        found, curvature, center, jump = rows[:-3], rows[-3], rows[-2], rows[-1]
+        variance, pooled = matrices[0], matrices[1]
         adjustment = np.zeros((n, m, n_columns))
         dropped, unidentified = np.zeros((n, n_columns - m), np.bool_), np.zeros(n, np.bool_)
         for batch in self.batches():

@@ -19,7 +19,7 @@ from bwsnooping.threads import map_threads
 _ROWS_PER_BUCKET = 30_000
 # While the streams are this few, smaller buckets pay.
 _FEW_BUCKETS, _ROWS_PER_SMALL_BUCKET = 128, 8_000
-_BUCKETS_PER_SIDE = (4, 1024)
+_BUCKETS_PER_SIDE = (1, 1024)
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
 _CENTER_ROWS = 3

@@ -91,13 +91,14 @@ cdef class RunningSums:
         self.degrees[0], self.degrees[1], self.degrees[2] = plain, linear, quadratic
         self.stride = max(plain, linear, quadratic) // 4 * 4 + 4
         cdef Py_ssize_t n_sums = n_variables * (n_variables + 1) // 2 * self.stride
-        self.memory = calloc(LANES + n_buffered + n_sums, sizeof(double))
+        self.memory = malloc((LANES + n_buffered + n_sums) * sizeof(double))
         self.groups = <TieGroup*> calloc(n_variables, sizeof(TieGroup))
         if not self.memory or not self.groups:
             raise MemoryError
         # Vector loads are fastest from the start of a cache line.
         self.buffers = <double*> ((<size_t> self.memory + 63) & ~<size_t> 63)
         self.sums = self.buffers + n_buffered
+        clear(self.sums, n_sums)
         for i in range(BLOCK):
             self.variable(0)[i] = 1
         for i in range(n_variables):
