@@ -84,7 +84,8 @@ def find_dummies(columns: Mapping[str, Any], n_rows: int, threads: int) -> Dummi
         if not failed:
             # A column of zeros stays, so that the design names it when it drops it.
             counts = np.bincount(codes, minlength=len(names) + 1).tolist()
-            return Dummies({name: i for i, name in enumerate(names, 1) if counts[i]}, codes)
+            found = {name: code for code, name in enumerate(names, 1) if counts[code]}
+            return Dummies(found, codes) if is_worth_absorbing(len(found), n_rows) else None
         names = [name for code, name in enumerate(names, 1) if code not in failed]
     return None
 

@@ -1,8 +1,9 @@
 """Local polynomial paths and their variances, over the compiled core. Input is already valid."""
 
 from bwsnooping.local.covariance import ScoreSource, covariance, score_products
-from bwsnooping.local.jump import JumpFit, JumpPath, jump_path
+from bwsnooping.local.jump import JumpFit, jump_path
 from bwsnooping.local.neighbors import neighbor_residuals
+from bwsnooping.local.path import JumpPath
 from bwsnooping.local.polynomial import PolynomialFit, SingularFit, polynomial_fit
 from bwsnooping.local.sandwich import ROW_VARIANCES, checked_variance
 from bwsnooping.local.sides import Side, Sides, SortedRows, arrange

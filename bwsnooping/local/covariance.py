@@ -7,8 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from bwsnooping._typing import FloatArray, IntArray
+from bwsnooping.local.absorbed_batch import AbsorbedBatch
 from bwsnooping.local.batch import Batch
-from bwsnooping.local.jump import AbsorbedBatch, JumpFit
+from bwsnooping.local.jump import JumpFit
 from bwsnooping.local.products import Part, ScoreSource, row_products, score_products, unit_products
 
 __all__ = ["ScoreSource", "Units", "covariance", "pools_sides", "score_products"]

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from bwsnooping._typing import BoolArray, FloatArray, IntArray
+from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import running
-from bwsnooping.local.absorb import Absorbed, fixed_effects, summed_products
+from bwsnooping.local.absorb import Absorbed, fixed_effects
+from bwsnooping.local.absorbed_batch import AbsorbedBatch
 from bwsnooping.local.batch import Batch
 from bwsnooping.local.direct import DirectFits
+from bwsnooping.local.path import JumpPath, joined
 from bwsnooping.local.ratio import Ratio
-from bwsnooping.local.regression import Piece, Regressions, count_levels
+from bwsnooping.local.regression import Piece, Regressions
 from bwsnooping.local.running import AbsorbedFits, RunningFits
 from bwsnooping.local.sides import Sides
 from bwsnooping.local.specification import Specification
@@ -26,54 +28,8 @@ from bwsnooping.threads import checkpoint, map_threads
 KnownSd: TypeAlias = tuple[FloatArray, FloatArray] | None
 # Bandwidths times squared columns in one pass, which caps the memory for covariates' products.
 _PRODUCTS_PER_PASS = 4_000_000
-# Bandwidths times levels, for the same reason.
-_EFFECTS_PER_PASS = 500_000
 # From this many rows on, a fit to reweighted rows is quicker than a direct one.
 _ROWS_TO_REWEIGHT = 5_000
-
-
-@dataclass(frozen=True, eq=False)
-class JumpPath:
-    """Arrays over the bandwidths, with NaN where there is no estimate."""
-
-    estimate: FloatArray
-    se: FloatArray
-    n_left: IntArray
-    n_right: IntArray
-    further: dict[str, FloatArray]
-    """With rho, the conventional estimate and its se; when fuzzy, the first stage and its se."""
-    curvature: FloatArray
-    """Summed over sides, the size of the conventional estimate of distance^(order + 1)."""
-    dropped: BoolArray
-    """By bandwidth and covariate: where the covariate is collinear."""
-    unidentified: BoolArray
-    """Where covariates or fixed effects can take up the jump itself."""
-    pooled_variance: FloatArray
-    """As `ratio.variance`, or 1 by 1 if sharp; but a cluster on both sides counts once."""
-    adjustment: FloatArray
-    """The weights on the columns that take the covariates out of each outcome."""
-    ratio: Ratio | None
-
-    def take(self, places: IntArray) -> JumpPath:
-        """At some of the bandwidths, in ascending order."""
-        if len(places) == len(self.estimate):
-            return self
-        arrays = {
-            name: own[places] for name, own in vars(self).items() if isinstance(own, np.ndarray)
-        }
-        further = {name: own[places] for name, own in self.further.items()}
-        return replace(
-            self, **arrays, further=further, ratio=self.ratio and self.ratio.take(places)
-        )
-
-
-def _joined(parts: Sequence[Any]) -> Any:
-    """Paths, or any of their fields, one after the other."""
-    first = parts[0]
-    if first is None or isinstance(first, np.ndarray):
-        return None if first is None else np.concatenate(parts)
-    fields = [own if isinstance(own, dict) else vars(own) for own in parts]
-    return type(first)(**{name: _joined([own[name] for own in fields]) for name in fields[0]})
 
 
 class JumpFit:
@@ -136,7 +92,7 @@ class JumpFit:
         if self._is_quicker_reweighted():
             # The largest first, so that threads end together.
             descending = range(len(self.bandwidths))[::-1]
-            return _joined(map_threads(self._reweighted_path, descending, self.threads)[::-1])
+            return joined(map_threads(self._reweighted_path, descending, self.threads)[::-1])
         spec, n, m = self.spec, len(self.bandwidths), self.spec.n_outcomes
         names = ["conventional_estimate", "conventional_se"] * spec.reported
         names += ["first_stage", "first_stage_se"] * spec.fuzzy
@@ -229,6 +185,10 @@ class JumpFit:
         )
         return JumpFit((left, right), self.bandwidths[places], self.spec)
 
+    def with_effects(self, places: IntArray, effects: FloatArray) -> JumpFit:
+        """The fit at some usable bandwidths, each with its own effects."""
+        return _WithEffects(self, places, effects)
+
 
 class _WithEffects(JumpFit):
     """At usable bandwidths whose fixed effects are known. Where digits are lost it gives NaN."""
@@ -241,83 +201,6 @@ class _WithEffects(JumpFit):
         with np.errstate(all="ignore"):
             batch = Batch(self, np.arange(len(self.bandwidths)), self._method)
         yield batch
-
-
-class AbsorbedBatch:
-    """Stands in for a Batch. Each bandwidth has its own effects, and so its own outcomes."""
-
-    def __init__(self, whole: JumpFit) -> None:
-        self._whole, self.places = whole, whole.usable.nonzero()[0]
-        self.windows = [windows[self.places] for windows in whole.windows]
-        pieces = [
-            piece._replace(windows=own)
-            for piece, own in zip(whole.pieces, self.windows, strict=True)
-        ]
-        products = summed_products(pieces, whole.spec)
-        step, paths, facts = max(1, _EFFECTS_PER_PASS // count_levels(pieces)), [], []
-        for first in range(0, len(self.places), step):
-            places = self.places[first : first + step]
-            with np.errstate(all="ignore"):
-                if products is None:
-                    found = map_threads(whole.absorbed, places.tolist(), whole.threads)
-                else:
-                    found = [fixed_effects(next(products), whole.spec) for _ in places]
-            paths.append(self._path(places, found))
-            facts += [
-                (f.dropped, f.combinations, not f.identified, f.n_coefficients) for f in found
-            ]
-        self.dropped, self.adjustment, self.unidentified, n_coefficients = map(
-            np.array, zip(*facts, strict=True)
-        )
-        self.accurate = self.windows[0].ends[0] + self.windows[1].ends[0] > n_coefficients
-        path: JumpPath = _joined(paths)
-        rows = np.array([path.estimate, path.se, *path.further.values()])
-        rows[:, self.unidentified] = np.nan
-        self.estimates, self.errors = list(rows[0::2]), rows[1::2]
-        self.curvature = path.curvature
-        self.variance = self.pooled_variance = path.pooled_variance
-        if path.ratio is not None:
-            self.ratio_terms = path.ratio.center, path.ratio.jump
-            self.variance = path.ratio.variance
-
-    def _path(self, places: IntArray, found: list[Absorbed]) -> JumpPath:
-        """All at once in the usual case, and otherwise a fit at each bandwidth."""
-        whole, spec, quick = self._whole, self._whole.spec, None
-        has_covariates = len(whole.sides[0].columns) > spec.n_outcomes
-        if spec.vce == "nn" and running.suits(spec.kernel) and not has_covariates:
-            quick = _WithEffects(whole, places, np.array([own.effects for own in found])).path()
-            if np.isfinite(quick.estimate).all():
-                return quick
-
-        def alone(number: int) -> JumpPath:
-            checkpoint()
-            if quick is not None and np.isfinite(quick.estimate[number]):
-                return quick.take(np.array([number]))
-            return whole.without(found[number], slice(places[number], places[number] + 1)).path()
-
-        path: JumpPath = _joined(map_threads(alone, range(len(places)), whole.threads))
-        return path
-
-    @cached_property
-    def _widest(self) -> Batch:
-        """Scores all use the widest window's effects, so that memory does not grow as n G."""
-        last = int(self.places[-1])
-        fit = self._whole.without(self._whole.absorbed(last), slice(last + 1))
-        with np.errstate(all="ignore"):
-            batch = Batch(
-                fit, self.places, RunningFits if running.suits(fit.spec.kernel) else DirectFits
-            )
-            return batch if batch.accurate.all() else Batch(fit, self.places, DirectFits)
-
-    def scores(self, side: int, start: int, out: FloatArray) -> None:
-        """As for a Batch."""
-        self._widest.scores(side, start, out)
-
-    def score_scale(self, side: int) -> FloatArray:
-        """As for a Batch. It also gives the scores each bandwidth's own variance."""
-        return self._widest.score_scale(side) * np.nan_to_num(
-            self.errors[0] / self._widest.errors[0]
-        )
 
 
 def jump_path(

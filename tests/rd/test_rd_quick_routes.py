@@ -14,7 +14,7 @@ import bwsnooping as bws
 from bwsnooping._core import ordering, paths, regression
 from bwsnooping.columns import collect
 from bwsnooping.columns.dummies import WithDummies
-from bwsnooping.local import jump
+from bwsnooping.local import absorbed_batch, jump
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.numbering import factorized
 
@@ -51,7 +51,7 @@ def test_effects_for_a_whole_grid_equal_the_dummy_regression(design, size, per_p
     options |= {"vce": "nn", "critical": "design"}
     dummies = quietly(y, x, covariates=level, categorical=True, **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(jump, "_EFFECTS_PER_PASS", per_pass)
+        patch.setattr(absorbed_batch, "_EFFECTS_PER_PASS", per_pass)
         absorbed = quietly(y + size * level, x, absorb=level, **options)
     assert_allclose(absorbed, dummies, rtol=1e-6, atol=1e-7)
 
@@ -148,3 +148,21 @@ CODES, BYTES, SUMS = np.arange(3), np.ones((3, 1), np.uint8), np.ones((3, 5))
 def test_the_core_refuses_arrays_that_do_not_match(call):
     with pytest.raises(ValueError, match=r"out of range|do not match"):
         call()
+
+
+@pytest.mark.parametrize("option", ["cluster", "treatment", "covariates"])
+def test_reweighting_leaves_empty_windows_without_an_estimate(option, monkeypatch):
+    columns = sample(n=8000, decimals=2)
+    options = {"kernel": ROUGH_KERNELS[0], option: columns[option], "donut": 0.005}
+    options |= {"h_range": (0.001, 1), "n_grid": 7, "critical": "design"}
+    quick = quietly(columns["y"], columns["x"], **options)
+    assert quick.estimate.isna().tolist() == [True] * 3 + [False] * 4
+    monkeypatch.setattr(jump, "_ROWS_TO_REWEIGHT", 10**9)
+    assert_allclose(quick, quietly(columns["y"], columns["x"], **options), rtol=1e-7)
+
+
+def test_many_columns_of_zeros_are_dropped_by_name(regions):
+    y, x, dummies = regions
+    with pytest.warns(bws.errors.CollinearityWarning, match=r"covariates\[19\]"):
+        found = bws.rd_band(y, x, covariates=0 * dummies, **SPAN)
+    assert_allclose(found.table.estimate, bws.rd_band(y, x, **SPAN).table.estimate)
