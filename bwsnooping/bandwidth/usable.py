@@ -67,9 +67,8 @@ def thin_levels(sample: Sample, spec: Specification, found: Selection) -> Iterat
     """A warning for each column of levels whose effects leave no estimate or no residual at h."""
     if not (factors := {**sample.factors, **sample.absorbed}):
         return
-    offset = sample["x"] - sample.cutoff
     inside = has_weight(sample, spec, found, slice(None))
-    is_right = offset[inside] >= 0
+    is_right = sample["x"][inside] >= sample.cutoff
     for name, factor in factors.items():
         codes, n_levels = factor.codes[inside], len(factor.levels)
         left, right = (np.bincount(codes[own], minlength=n_levels) for own in (~is_right, is_right))

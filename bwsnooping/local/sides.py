@@ -19,7 +19,7 @@ from bwsnooping.threads import map_threads
 _ROWS_PER_BUCKET = 30_000
 # While the streams are this few, smaller buckets pay.
 _FEW_BUCKETS, _ROWS_PER_SMALL_BUCKET = 128, 8_000
-_BUCKETS_PER_SIDE = (1, 1024)
+_MOST_BUCKETS = 1024
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
 _CENTER_ROWS = 3
@@ -232,7 +232,7 @@ def _sort(
     n = len(x)
     left, right = reach if isinstance(reach, tuple) else (reach, reach)
     per_side = max(n // _ROWS_PER_BUCKET, min(n // _ROWS_PER_SMALL_BUCKET, _FEW_BUCKETS))
-    per_side = min(max(per_side, _BUCKETS_PER_SIDE[0]), _BUCKETS_PER_SIDE[1])
+    per_side = min(max(per_side, 1), _MOST_BUCKETS)
     partition = ordering.Partition(_contiguous(x), weights, cutoff, left, right, per_side)
     n_tasks = threads * (1 + n // (threads * _ROWS_PER_TASK))
     tasks = range(n_tasks)

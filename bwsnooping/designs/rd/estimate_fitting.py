@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -105,10 +105,8 @@ def fit_estimate(
         h, b = wanted.h, wanted.pilot_for(wanted.h, wanted.h)
     left, right = (s.within(r).owned() for s, r in zip(sides, _reach(h, b), strict=True))
     spec = _at_bandwidths(options.spec, h, b)
-    estimator, uncorrected = (
-        estimator_on((left, right), sample, own, options.inference, BAND_RATIO * h[1])
-        for own in (spec, spec.but(corrected=False))
-    )
+    estimator = estimator_on((left, right), sample, spec, options.inference, BAND_RATIO * h[1])
+    uncorrected = replace(estimator, spec=spec.but(corrected=False))
     fitted = uncorrected.fitted(np.array([h[1]]), threads)
     found = list(diagnose(sample, outcome, covariates, fitted, is_given=True))
     if not math.isfinite(fitted.path.estimate.item() + fitted.path.se.item()):
