@@ -15,8 +15,8 @@ from bwsnooping.bandwidth import ik_bandwidth
 from bwsnooping.bandwidth.select import select_on
 from bwsnooping.columns import collect
 from bwsnooping.kernels import KERNELS
-from bwsnooping.local import Specification, arrange
-from bwsnooping.threads import threads_for
+from bwsnooping.local import Specification
+from bwsnooping.problem import FitOptions, Problem
 
 H_RANGE = (0.02, 0.4)
 
@@ -59,12 +59,13 @@ def against_the_peer(name, y, x, rounds):
 
 def against_a_plain_grid(y, x):
     sample, kernel = collect(None, {"y": y, "x": x}, cutoff=0.0), KERNELS["triangular"]
-    sides, threads = arrange(x, 0.0, 1.0, [y]), threads_for(len(x), None)
+    problem = Problem(sample, FitOptions.checked())
+    sides, threads = problem.sides(), problem.threads
     times = best_times(
         5,
         grid=lambda: bws.rd_band(y, x, h_range=H_RANGE),
         ik=lambda: ik_bandwidth(y, x, 0.0, kernel, None, threads, sides),
-        mserd=lambda: select_on(sample, "y", Specification(kernel), "mserd", threads, sides),
+        mserd=lambda: select_on(problem, Specification(kernel), "mserd"),
     )
     grid = times.pop("grid")
     print(f"On sorted rows, beside a plain grid of {1e3 * grid:.1f} ms")

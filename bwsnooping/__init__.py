@@ -16,6 +16,7 @@ _EXPORTS = {
     "results.band": ["Band"],
     "results.published": ["adjust", "breakdown_ratio"],
     "bandwidth": ["select_bandwidth"],
+    "designs.rd.study": ["RdStudy"],
     "designs.rd.band": ["rd_band", "rd_bands"],
     "designs.rd.binned": ["rd_plot"],
     "designs.rd.estimate": ["rd_estimate"],

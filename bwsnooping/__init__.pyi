@@ -39,6 +39,7 @@ from bwsnooping.designs.rd.joint import joint_band as joint_band
 from bwsnooping.designs.rd.manipulation import manipulation_band as manipulation_band
 from bwsnooping.designs.rd.manipulation import manipulation_test as manipulation_test
 from bwsnooping.designs.rd.report import rd_report as rd_report
+from bwsnooping.designs.rd.study import RdStudy as RdStudy
 from bwsnooping.errors import BwsnoopingError as BwsnoopingError
 from bwsnooping.errors import BwsnoopingWarning as BwsnoopingWarning
 from bwsnooping.errors import InputError as InputError
@@ -75,6 +76,7 @@ __all__ = [
     "GridSnoopingCV",
     "InputError",
     "PlotEVSnoopingCV",
+    "RdStudy",
     "Result",
     "SnoopingCV",
     "SnoopingCVNearBd",

@@ -4,20 +4,33 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from bwsnooping import limits
+from bwsnooping import limits, parameters
 from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.errors import InputError, UnknownArgumentError
 
 Choice = TypeVar("Choice", bound=str)
-Given = ParamSpec("Given")
+Function = TypeVar("Function", bound=Callable[..., Any])
 Returned = TypeVar("Returned")
 ALTERNATIVES: tuple[Alternative, ...] = ("two-sided", "greater", "less")
 ALPHA_RANGE = (0.0001, 0.5)
+# What rdrobust and RDHonest call our arguments.
+_PEERS_NAMES = {
+    "fuzzy": "treatment",
+    "covs": "covariates",
+    "c": "cutoff",
+    "p": "order",
+    "h": "bandwidth",
+    "b": "pilot",
+    "bwselect": "method",
+    "nnmatch": "neighbors",
+    "M": "smoothness",
+    "clusterid": "cluster",
+}
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
@@ -35,27 +48,56 @@ def check_names(function: Callable[..., Any], names: Iterable[str], caller: str 
     for name in names:
         if name not in known:
             hint = suggestion(name, known)
-            if name in ("h", "bandwidth") and "bandwidths" in known:
+            if (ours := _PEERS_NAMES.get(name)) in known:
+                hint = f" Did you mean {ours!r}?"
+            elif name in ("h", "bandwidth") and "bandwidths" in known:
                 hint = " Give bandwidths=[h] for one bandwidth, or h_range=(low, high) for a range."
             raise UnknownArgumentError(
                 f"{caller or function.__name__}() has no argument {name!r}.{hint}"
             )
 
 
+def call_with(
+    function: Callable[..., Returned], given: Mapping[str, Any], *leading: Any
+) -> Returned:
+    """Call `function` on `leading`, and those of a public call's arguments that it takes."""
+    names = _parameters(function)[len(leading) :]
+    return function(*leading, **{name: given[name] for name in names if name in given})
+
+
 @functools.cache
 def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
-    return tuple(inspect.signature(function).parameters)
+    listed = inspect.signature(function).parameters.values()
+    return tuple(p.name for p in listed if p.name != "self" and p.kind != p.VAR_KEYWORD)
 
 
-def public(function: Callable[Given, Returned]) -> Callable[Given, Returned]:
-    """Decorates a public function, so that `check_names` explains an unknown keyword."""
+def public(function: Function) -> Function:
+    """Decorates a public function: it explains an unknown keyword, and its help is complete."""
+    function.__doc__ = parameters.completed(function.__doc__, _parameters(function))
 
     @functools.wraps(function)
-    def checked(*columns: Given.args, **options: Given.kwargs) -> Returned:
-        check_names(function, options)
+    def checked(*columns: Any, **options: Any) -> Any:
+        check_names(function, options, function.__qualname__.removesuffix(".__init__"))
         return function(*columns, **options)
 
-    return checked
+    return cast(Function, checked)
+
+
+def like(*related: object) -> Callable[[Function], Function]:
+    """`public`, for a function whose help may borrow from these."""
+
+    def decorate(function: Function) -> Function:
+        docs = [other.__doc__ for other in related]
+        function.__doc__ = parameters.completed(function.__doc__, _parameters(function), *docs)
+        return public(function)
+
+    return decorate
+
+
+def described(cls: type[Returned]) -> type[Returned]:
+    """Decorates a public class, so that its help describes every argument."""
+    cls.__doc__ = parameters.completed(cls.__doc__, list(inspect.signature(cls).parameters))
+    return cls
 
 
 def choice(name: str, value: object, options: Sequence[Choice]) -> Choice:
@@ -69,10 +111,7 @@ def choice(name: str, value: object, options: Sequence[Choice]) -> Choice:
 
 
 def _is_real(value: Any) -> bool:
-    # The abstract class is slow to ask.
-    return type(value) in (float, int) or (
-        isinstance(value, numbers.Real) and not isinstance(value, bool)
-    )
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:

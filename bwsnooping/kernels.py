@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bwsnooping import arguments
-from bwsnooping._typing import FloatArray
-from bwsnooping.errors import InputError, KernelWarning, warn
+from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.errors import InputError, KernelWarning
+from bwsnooping.notes import Note, warn_of
 from bwsnooping.storage import Stored
 
 _PROBES = np.linspace(0.0, 1.0, 1025)
@@ -58,6 +59,20 @@ class Kernel(Stored):
     def height(self) -> float:
         """About its largest value."""
         return _height(self)
+
+    @property
+    def holds_edge(self) -> bool:
+        """Whether a row exactly one bandwidth away has weight."""
+        if self.coefficients is None:
+            return bool(self(np.ones(1))[0] > 0)
+        # The coefficients of a kernel that ends at zero may add up to a rounding error.
+        return sum(self.coefficients) > 1e-12 * self.coefficients[0]
+
+    def covers(self, distance: FloatArray, bandwidth: float | FloatArray) -> BoolArray:
+        """Which rows at these distances have weight."""
+        if self.coefficients is None:
+            return self(distance / bandwidth) > 0
+        return distance <= bandwidth if self.holds_edge else distance < bandwidth
 
     def _state(self) -> dict[str, Any]:
         # A named kernel's function would be stored by its module's path.
@@ -129,11 +144,18 @@ def get_kernel(kernel: KernelLike) -> Kernel:
     >>> get_kernel(lambda u: max(1 - abs(u), 0))(np.array([-0.25, 2.0])).tolist()
     [0.75, 0.0]
     """
+    checked, notes = kernel_and_notes(kernel)
+    warn_of(notes)
+    return checked
+
+
+def kernel_and_notes(kernel: KernelLike) -> tuple[Kernel, list[Note]]:
+    """The same, with a note in place of any warning."""
     if isinstance(kernel, Kernel):
-        return kernel
+        return kernel, []
     if callable(kernel):
         return _user_kernel(kernel)
-    return KERNELS[arguments.choice("kernel", kernel, list(KERNELS))]
+    return KERNELS[arguments.choice("kernel", kernel, list(KERNELS))], []
 
 
 def kernel_name(kernel: KernelLike) -> str:
@@ -188,7 +210,7 @@ def _checked_values(function: Callable[[Any], Any], u: FloatArray) -> FloatArray
     return np.maximum(values, 0.0)
 
 
-def _user_kernel(function: Callable[[Any], Any]) -> Kernel:
+def _user_kernel(function: Callable[[Any], Any]) -> tuple[Kernel, list[Note]]:
     values = _checked_values(function, _PROBES)
     if np.count_nonzero(values > 1e-6 * values.max()) < 16:
         raise InputError("kernel is zero on all or nearly all of [-1, 1]; scale it to that range.")
@@ -197,14 +219,15 @@ def _user_kernel(function: Callable[[Any], Any]) -> Kernel:
     right, left = _checked_values(function, np.array([between, -between]))
     if np.abs(right - left).max() > 1e-6 * values.max():
         raise InputError("kernel must be symmetric about 0; write it in terms of abs(u).")
+    notes = []
     if values[-1] > 1e-3 * values.max() and _has_tail(function, values[-1]):
-        warn(
+        cut_off = (
             "kernel is still positive beyond |u| = 1, and is cut off there. Rescale it to "
-            "[-1, 1], or multiply it by (abs(u) <= 1) if that is what you mean.",
-            KernelWarning,
+            "[-1, 1], or multiply it by (abs(u) <= 1) if that is what you mean."
         )
+        notes.append(Note(cut_off, KernelWarning))
     checked = _UserFunction(function, values.tobytes())
-    return Kernel("custom", function=checked, breaks=_breaks(checked))
+    return Kernel("custom", function=checked, breaks=_breaks(checked)), notes
 
 
 def _has_tail(function: Callable[[Any], Any], at_edge: float) -> bool:

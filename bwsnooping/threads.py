@@ -3,7 +3,6 @@
 No pool outlives a call, so a forked child inherits nothing that could hang it.
 """
 
-import _thread
 import contextlib
 import contextvars
 import functools
@@ -100,23 +99,18 @@ def map_threads(
         except BaseException as failure:
             failures.append(failure)
 
-    def assist(finished: threading.Lock) -> None:
-        try:
-            work()
-        finally:
-            finished.release()
-
     outer = getattr(_worker, "failures", None)
-    locks = [threading.Lock() for _ in range(min(threads, len(items)) - 1)]
     try:
-        for finished in locks:
-            finished.acquire()
-            # threading.Thread would wait for the new thread to wake, which can take as long as a
-            # pass over 100,000 rows. The context holds numpy's error state.
-            _thread.start_new_thread(contextvars.copy_context().run, (assist, finished))
+        # The context holds numpy's error state.
+        helpers = [
+            threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
+            for _ in range(min(threads, len(items)) - 1)
+        ]
+        for helper in helpers:
+            helper.start()
         work(0)
-        for finished in locks:
-            finished.acquire()
+        for helper in helpers:
+            helper.join()
     except BaseException as interrupt:
         failures.append(interrupt)
     finally:

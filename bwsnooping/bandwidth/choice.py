@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bwsnooping.notes import Note
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading
 from bwsnooping.results.base import Result
-from bwsnooping.results.notes import Note
 
 TITLES = {
     "ik": "Imbens and Kalyanaraman (2012)",

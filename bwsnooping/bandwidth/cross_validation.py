@@ -12,7 +12,7 @@ from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.choice import Selection
 from bwsnooping.errors import InputError, SelectorWarning
 from bwsnooping.local import Side, Sides, Specification
-from bwsnooping.results.notes import Note
+from bwsnooping.notes import Note
 from bwsnooping.threads import checkpoint, map_threads
 
 # At exactly the least bandwidth, most kernels give the last row that a fit needs no weight.
@@ -50,7 +50,7 @@ def cross_validate(
         )
 
     kernel = np.array(coefficients, dtype=np.float64)
-    closed = spec.kernel(np.ones(1))[0] > 0
+    closed = spec.kernel.holds_edge
     total_weight = sum(
         count if side.weights is None else side.weights[:count].sum()
         for side, count in zip(sides, counts, strict=True)

@@ -45,10 +45,6 @@ def refuse_unhonoured(method: str, options: dict[str, Any]) -> None:
             raise InputError(
                 f"method={method!r} cannot honour {shown}. Leave it out, or use method {others}."
             )
-    uses_neighbors = options["vce"] in (None, "nn") and options["cluster"] is None
-    for name in ("neighbors", "exact_ties"):
-        if options[name] != _DEFAULTS[name] and not uses_neighbors:
-            raise InputError(f"{name} applies only to vce='nn', without cluster. Leave it out.")
     if options["n_grid"] != _DEFAULTS["n_grid"] and options["bandwidths"] is not None:
         raise InputError("Give n_grid or bandwidths, not both.")
 

@@ -11,7 +11,7 @@ from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import Specification
 from bwsnooping.local.single import Coefficient
-from bwsnooping.results.notes import Note
+from bwsnooping.notes import Note
 from bwsnooping.threads import map_threads
 
 # Below this share of distinct values on a side, the first two windows hold LEAST_DISTINCT values.

@@ -9,15 +9,15 @@ from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.bandwidth.choice import Selection
 from bwsnooping.columns import Factor, Sample
 from bwsnooping.errors import InputError
-from bwsnooping.local import Side, Sides, SortedRows, Specification, arrange
-from bwsnooping.results.notes import Note
+from bwsnooping.local import Side, Sides, Specification
+from bwsnooping.local.absorb import less_effects_of_all_rows
+from bwsnooping.notes import Note
+from bwsnooping.problem import Problem
 
 # Dummies are rdrobust's way. Its first window, on the smaller side, must hold each level's rows.
 _MOST_DUMMY_CELLS = 10_000_000
 _LEAST_ROWS_PER_LEVEL = 25
 _MOST_BINS, _ROWS_PER_BIN, _SURVEYED_ROWS = 200, 50, 1000
-# Effects that are good to a few digits give the same bandwidth.
-_MOST_SWEEPS, _SETTLED = 30, 1e-5
 _ROWS_PER_BLOCK = 1 << 16
 
 
@@ -31,67 +31,47 @@ class SelectorRows(NamedTuple):
     notes: tuple[Note, ...] = ()
 
 
-def outcome_sides(
-    sample: Sample, outcome: str, reach: float, threads: int, known: Sides | None
-) -> Sides:
-    """The outcome alone within `reach`, from the sides that are `known` if there are any."""
-    if known is None:
-        x, weights = sample["x"], sample.get("weights")
-        return arrange(x, sample.cutoff, reach, [sample[outcome]], weights, sample.cluster, threads)
-    if len(known[0].columns) == 1 and known[0].levels is None and known[0].cluster is None:
-        return known
-    left, right = (Side(s.distance, s.columns[:1], s.weights, s.cluster) for s in known)
+def outcome_alone(sides: Sides) -> Sides:
+    """Without the other columns, the fixed effects or a second way of clustering."""
+    left, right = (Side(s.distance, s.columns[:1], s.weights, s.cluster) for s in sides)
     return left, right
 
 
-def selector_rows(
-    sample: Sample, outcome: str, reach: float, threads: int, known: Sides | None
-) -> SelectorRows:
+def selector_rows(problem: Problem) -> SelectorRows:
     """Every column of the design, for rdrobust's selectors."""
-    fuzzy, x, weights = "treatment" in sample.values, sample["x"], sample.get("weights")
-    outcomes = [sample[outcome], *([sample["treatment"]] if fuzzy else [])]
+    sample, weights = problem.sample, problem.sample.get("weights")
+    fuzzy = "treatment" in sample.values
+    outcomes = [sample[problem.outcome], *([sample["treatment"]] if fuzzy else [])]
     if fuzzy and np.ptp(outcomes[1] if weights is None else outcomes[1][weights > 0]) == 0:
         raise InputError(
             f"treatment ({sample.labels['treatment']}) is constant, so there is no first stage. "
             "Check the column, or leave treatment out for a sharp design."
         )
-    is_bare = not (sample.covariate_labels or sample.absorbed or sample.clusters)
-    if is_bare and known is not None and len(known[0].columns) == len(outcomes):
-        return SelectorRows(known, fuzzy)
     factors, notes = {**sample.factors, **sample.absorbed}, []
-    if _dummies_suit(sample):
-        covariates = dict(sample.covariates)
-        absorbed = [
-            one for factor in sample.absorbed.values() for one in factor.dummies("").values()
-        ]
-        columns = [*outcomes, *covariates.values(), *absorbed]
-    else:
+    if not _dummies_suit(sample):
         covariates = dict(sample.numeric_covariates)
         columns = _without_effects([*outcomes, *covariates.values()], [*factors.values()], sample)
+        sides = problem.sides_of(columns)
         taken_out = (
             f"To choose the bandwidth, the effects of {', '.join(factors)} were estimated from all "
             "rows and taken out, since they are too many to fit within each of the rule's windows."
         )
         notes.append(Note(taken_out))
-    second: tuple[IntArray | None, IntArray | None] = (None, None)
-    if sample.second_cluster is not None:
-        rows = SortedRows(x, sample.cutoff, reach, weights, sample.cluster, threads)
-        known, codes = rows.sides(columns, threads), [sample.second_cluster.astype(np.float64)]
-        left, right = (side.columns[0].astype(np.int64) for side in rows.sides(codes))
-        second = left, right
-    elif known is None or factors or len(known[0].columns) != len(columns):
-        known = arrange(x, sample.cutoff, reach, columns, weights, sample.cluster, threads)
-    return SelectorRows(known, fuzzy, tuple(covariates), second, tuple(notes))
+    elif problem.controls.levels is None:
+        covariates, sides = dict(sample.covariates), problem.sides()
+    else:
+        covariates = dict(sample.covariates)
+        dummies = [d for factor in sample.absorbed.values() for d in factor.dummies("").values()]
+        sides = problem.sides_of([*outcomes, *covariates.values(), *dummies])
+    second = sides[0].second_cluster, sides[1].second_cluster
+    return SelectorRows(sides, fuzzy, tuple(covariates), second, tuple(notes))
 
 
 def has_weight(sample: Sample, spec: Specification, found: Selection, rows: slice) -> BoolArray:
     """Which of these rows have positive weight at h."""
     offset, weights = sample["x"][rows] - sample.cutoff, sample.get("weights")
     h = found.h if found.left is None else np.where(offset < 0, found.h_left, found.h)
-    if spec.kernel.coefficients is None:
-        used = spec.kernel(offset / h) > 0
-    else:
-        used = np.abs(offset) <= h if spec.kernel(np.ones(1))[0] > 0 else np.abs(offset) < h
+    used = spec.kernel.covers(np.abs(offset), h)
     return used if weights is None else used & (weights[rows] > 0)
 
 
@@ -125,26 +105,7 @@ def _without_effects(
     weights = sample.get("weights")
     weights = None if weights is None else weights / weights.max()
     groupings = [_bins(sample["x"] - sample.cutoff), *(factor.codes for factor in factors)]
-    totals = [np.bincount(codes, weights).clip(1e-300) for codes in groupings]
-
-    def adjusted(column: FloatArray) -> FloatArray:
-        residuals = column - column.mean()
-        effects, variance = [np.zeros(len(total)) for total in totals], residuals.var()
-        for _ in range(_MOST_SWEEPS):
-            moved = 0.0
-            for codes, total, own in zip(groupings, totals, effects, strict=True):
-                sums = np.bincount(codes, residuals if weights is None else weights * residuals)
-                means = sums / total
-                residuals -= means[codes]
-                own += means
-                moved += float(np.average(means**2, weights=total))
-            if moved <= _SETTLED * variance:
-                break
-        for codes, own in zip(groupings[1:], effects[1:], strict=True):
-            column = column - own[codes]
-        return column
-
-    return [adjusted(column) for column in columns]
+    return [less_effects_of_all_rows(column, groupings, weights) for column in columns]
 
 
 def _bins(offset: FloatArray) -> IntArray:

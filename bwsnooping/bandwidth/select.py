@@ -15,14 +15,13 @@ from bwsnooping.bandwidth.choice import IK_METHODS, METHODS, BandwidthChoice, Se
 from bwsnooping.bandwidth.cross_validation import cross_validate
 from bwsnooping.bandwidth.ik import PlugIn
 from bwsnooping.bandwidth.options import refuse_unhonoured, settings
-from bwsnooping.bandwidth.rows import outcome_sides, rows_used, selector_rows
-from bwsnooping.columns import Sample, collect
-from bwsnooping.columns.cutoff import checked_extents
+from bwsnooping.bandwidth.rows import outcome_alone, rows_used, selector_rows
+from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError, SelectorWarning
-from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import Sides, Specification, checked_variance
-from bwsnooping.results.notes import Note, Notes
-from bwsnooping.threads import threads_for
+from bwsnooping.kernels import KernelLike
+from bwsnooping.local import Specification
+from bwsnooping.notes import Note, warned
+from bwsnooping.problem import Problem
 
 # The three-step rules start from a polynomial three orders higher.
 _HIGHEST_ORDER = limits.MAX_ORDER - 3
@@ -60,44 +59,24 @@ def select_bandwidth(
 ) -> BandwidthChoice:
     """Choose one bandwidth, and a pilot for bias correction, for a regression discontinuity.
 
-    An option that the method cannot honour is an error.
+    An option that the method cannot honour is an error. rdrobust's selectors honour all that
+    describe the design, "cct" those of a sharp one without covariates, weights or clusters, "cv"
+    `order` and `weights`, and the others only `kernel`.
 
     Parameters
     ----------
-    y, x : array_like or str
-        The outcome and the running variable, or their names in `data`.
-    data : DataFrame, optional
-    cutoff : float or date
-        With dates, bandwidths are in days.
     method : str
         "ik" is the published rule of [1]_. "ik_half", "dm" (DesJardins and McCall), "cv" (Ludwig
         and Miller's cross-validation) and "cct" follow Sections S.2.6 and S.3.2 of the supplement
         to [2]_. rdrobust's ten cover every design: "mserd", "msetwo", "msesum", "msecomb1" and
         "msecomb2" [3]_, and the same with "cer" in place of "mse" [4]_.
-    kernel : str or callable
-        As in `rd_band`. "cv" needs a polynomial one, such as the default.
-    order : int
-        Of the local polynomial, up to 5. For "cv", "cct" and rdrobust's selectors.
-    deriv : int
-        1 for a kink, where rdrobust's default order is 2. For "cct" and rdrobust's selectors.
-    treated, donut : optional
-        As in `rd_band`.
-    treatment, treatment_level, covariates, categorical, absorb, cluster : optional
-        As in `rd_band`. For rdrobust's selectors.
-    weights : array_like or str, optional
-        For "cv" and rdrobust's selectors. A row of weight zero counts as absent.
-    vce, neighbors, exact_ties : optional
-        As in `rd_band`. For "cct" and rdrobust's selectors.
-    scaleregul : float
-        For "cct" and rdrobust's selectors: its square weights the term that keeps a bandwidth
-        small when the estimated bias is near zero, as in rdrobust. 0 leaves the term out.
     share : float
         For "cv": the share of each side, nearest the cutoff, that is predicted.
+    order : int
+        Of the local polynomial, up to 5. For a kink, rdrobust's default is 2.
     h_range, n_grid, bandwidths : optional
-        For "cv": the bandwidths to try, as in `rd_band`. By default they run from the smallest
+        For "cv": the bandwidths to try, as a range or a list. By default they run from the smallest
         that predicts every row to the reach of the data.
-    threads : int, optional
-        The most threads to use. The result does not depend on it.
 
     Returns
     -------
@@ -122,142 +101,114 @@ def select_bandwidth(
     >>> round(choice.h, 2), round(choice.b, 2)
     (0.33, 0.52)
     """
-    method = arguments.choice("method", method, METHODS)
-    order, deriv = arguments.order_and_deriv(order, deriv)
+    given = locals()
+    problem = Problem.read(given, Reading(needs_all_rows="Choosing a bandwidth"))
+    return warned(arguments.call_with(choose_bandwidth, given, problem))
+
+
+def choose_bandwidth(
+    problem: Problem,
+    method: str,
+    scaleregul: float,
+    share: float,
+    h_range: Any,
+    n_grid: int,
+    bandwidths: Any,
+) -> BandwidthChoice:
+    """What `select_bandwidth` gives."""
+    method, sample = arguments.choice("method", method, METHODS), problem.sample
+    spec, labels = problem.specification(order=1), problem.sample.labels
     options = {
-        "order": order,
-        "deriv": deriv,
-        "treatment": treatment,
-        "covariates": covariates,
-        "absorb": absorb,
-        "weights": weights,
-        "cluster": cluster,
-        "vce": vce,
-        "exact_ties": arguments.flag("exact_ties", exact_ties),
+        "order": spec.order,
+        "deriv": spec.deriv,
+        **{name: labels.get(name) for name in ("treatment", "weights", "cluster")},
+        "covariates": list(sample.covariate_labels) or None,
+        "absorb": list(sample.absorbed) or None,
+        "vce": problem.options.vce,
+        "exact_ties": spec.exact_ties,
         "scaleregul": arguments.number("scaleregul", scaleregul, 0, 1e6),
-        "neighbors": arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS),
+        "neighbors": spec.neighbors,
         "share": arguments.number("share", arguments.positive("share", share), 0, 1),
         "h_range": h_range,
         "n_grid": arguments.integer("n_grid", n_grid, 1, limits.MAX_GRID),
         "bandwidths": bandwidths,
     }
-    vce = checked_variance(vce, cluster is not None)
-    refuse_unhonoured(method, options)
-    spec = Specification(
-        get_kernel(kernel),
-        order,
-        deriv,
-        vce,
-        options["neighbors"],
-        fuzzy=treatment is not None,
-        exact_ties=options["exact_ties"],
-    )
+    # Release 0.2.0 let the other rules pass over covariates that only `categorical` names.
+    is_named = problem.table.columns.covariates is not None
+    refuse_unhonoured(method, options if is_named else options | {"covariates": None})
     grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
-    sample = collect(
-        data,
-        {"y": y, "x": x, "treatment": treatment, "weights": weights},
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        cluster=cluster,
-        two_way=True,
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        donut=donut,
-        treatment_level=treatment_level,
-        needs_all_rows="Choosing a bandwidth",
-        threads=threads,
-    )
     tuning = {name: options[name] for name in ("scaleregul", "share", "n_grid")}
-    n_threads = threads_for(sample.n_obs, threads)
-    found = select_on(sample, "y", spec, method, n_threads, grid=grid, **tuning)
-
-    notes = Notes([*sample.notes, *sample.at_cutoff_notes(None)])
-    notes.extend([*found.notes, *usable.thin_levels(sample, spec, found)])
-    if weights is not None and (n_zero := np.count_nonzero(sample["weights"] == 0)):
-        notes.add(f"The {n_zero:,} rows of weight zero count as absent.")
-    n_left, n_right = rows_used(sample, spec, found)
+    chosen = select_on(problem, spec, method, grid=grid, **tuning)
+    notes = [*problem.options.notes, *sample.all_notes(), *chosen.notes]
+    notes += usable.thin_levels(sample, spec, chosen)
+    if "weights" in labels and (n_zero := np.count_nonzero(sample["weights"] == 0)):
+        notes.append(f"The {n_zero:,} rows of weight zero count as absent.")
+    n_left, n_right = rows_used(sample, spec, chosen)
     return BandwidthChoice(
-        h=found.h,
-        b=found.b,
-        h_left=found.h_left,
-        b_left=found.b_left,
+        h=chosen.h,
+        b=chosen.b,
+        h_left=chosen.h_left,
+        b_left=chosen.b_left,
         method=method,
         n_left=n_left,
         n_right=n_right,
         n_obs=sample.n_obs,
         settings=settings(sample, spec, method, options, grid),
-        notes=notes.sentences,
-        criterion=found.criterion,
+        notes=tuple(notes),
+        criterion=chosen.criterion,
     )
 
 
 def select_on(
-    sample: Sample,
-    outcome: str,
+    problem: Problem,
     spec: Specification,
     method: str,
-    threads: int,
-    sides: Sides | None = None,
     *,
     scaleregul: float = 1.0,
     share: float = 0.5,
     grid: FloatArray | None = None,
     n_grid: int = 100,
 ) -> Selection:
-    """One rule's bandwidths for the sample's `outcome`. It warns of nothing, and raises InputError.
+    """One rule's bandwidths. Raises InputError if the data give none.
 
-    `sides`, which stay as they are, save a sort: all rows, with the outcome, any treatment and the
-    numeric covariates as their columns. A rule passes over the parts of a design that it does not
-    know, as the IK rules do over covariates.
+    A rule passes over the parts of a design that it does not know, as the IK rules do over
+    covariates.
     """
     highest = limits.MAX_ORDER if method in IK_METHODS else _HIGHEST_ORDER
     arguments.integer(f"With method={method!r}, order", spec.order, 0, highest)
-    if sides is None or not (len(sides[0].distance) and len(sides[1].distance)):
-        widest = max(checked_extents(sample))
-    else:
-        widest = max(float(side.distance[-1]) for side in sides)
+    sample, threads, widest = problem.sample, problem.threads, max(problem.extents)
     spec = Specification(
-        *(spec.kernel, spec.order, spec.deriv, spec.vce, spec.neighbors), exact_ties=spec.exact_ties
+        spec.kernel, spec.order, spec.deriv, spec.vce, spec.neighbors, exact_ties=spec.exact_ties
     )
+    rows = None
     with np.errstate(all="ignore"):
         if method in IK_METHODS:
-            found = _ik_family(sample, outcome, spec, method, threads, sides)
+            chosen = _ik_family(problem, spec, method)
         elif method == "cv":
-            sides = outcome_sides(sample, outcome, widest, threads, sides)
-            found = cross_validate(sides, spec, share, grid, n_grid, threads)
+            sides = outcome_alone(problem.sides())
+            chosen = cross_validate(sides, spec, share, grid, n_grid, threads)
         elif method == "cct":
-            sides = outcome_sides(sample, outcome, widest, threads, sides)
-            found = cct.cct_bandwidths(sides, spec, scaleregul, threads)
+            chosen = cct.cct_bandwidths(outcome_alone(problem.sides()), spec, scaleregul, threads)
         else:
-            rows = selector_rows(sample, outcome, widest, threads, sides)
-            found, sides = (
-                cct.rdrobust_bandwidths(rows, spec, method, scaleregul, threads),
-                rows.sides,
-            )
-        found = usable.made_usable(
-            found,
-            lambda reach: outcome_sides(sample, outcome, min(reach, widest), threads, sides),
+            rows = selector_rows(problem)
+            chosen = cct.rdrobust_bandwidths(rows, spec, method, scaleregul, threads)
+        chosen = usable.made_usable(
+            chosen,
+            lambda reach: outcome_alone(rows.sides if rows else problem.sides(reach)),
             spec,
             len(sample.numeric_covariates),
             sample.labels,
         )
-    beyond = [] if method == "cv" else _beyond_data(found, widest)
-    return found._replace(notes=(*found.notes, *beyond))
+    beyond = [] if method == "cv" else _beyond_data(chosen, widest)
+    return chosen._replace(notes=(*chosen.notes, *beyond))
 
 
-def _ik_family(
-    sample: Sample,
-    outcome: str,
-    spec: Specification,
-    method: str,
-    threads: int,
-    sides: Sides | None,
-) -> Selection:
-    y, x, weights = sample[outcome], sample["x"], sample.get("weights")
+def _ik_family(problem: Problem, spec: Specification, method: str) -> Selection:
+    sample, sides = problem.sample, problem.sorted_so_far
+    y, x, weights = sample[problem.outcome], sample["x"], sample.get("weights")
     if weights is not None:
         y, x = y[weights > 0], x[weights > 0]
-    rule = PlugIn(y, x, sample.cutoff, spec.kernel, method != "ik", threads, sides)
+    rule = PlugIn(y, x, sample.cutoff, spec.kernel, method != "ik", problem.threads, sides)
     h = rule.bandwidth(order=1, separate_sides=method == "dm")
     try:
         return Selection(h, rule.bandwidth(order=2, separate_sides=method == "dm"))

@@ -1,23 +1,24 @@
 """The steps of the plug-in rules in `cct`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias, TypeVar
+from functools import cached_property, partial
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from bwsnooping._core.side_sums import MOST_FIT_TERMS, PrefixSums
-from bwsnooping._typing import FloatArray
+from bwsnooping._core.side_sums import MOST_FIT_TERMS, PrefixSums, add_side_sums
+from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.bandwidth.constants import boundary_constants, silverman_constant
 from bwsnooping.bandwidth.rows import SelectorRows
-from bwsnooping.bandwidth.spread import spread_of
-from bwsnooping.bandwidth.terms import Combined, Terms
 from bwsnooping.errors import CollinearityWarning, InputError, SelectorWarning
 from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import Side, SingularFit, Specification
+from bwsnooping.local.sandwich import two_way_variance
 from bwsnooping.local.single import Coefficient, distinct_values, fitted_exactly, leading_rows
-from bwsnooping.results.notes import Note
+from bwsnooping.notes import Note
+from bwsnooping.numbering import factorized
 from bwsnooping.threads import map_threads
 
 Pair: TypeAlias = tuple[float, float]
@@ -29,6 +30,91 @@ JUST_PAST = 1 + 1e-10
 # Within this factor of 1, a typical distance keeps its powers in range without a rescaled copy.
 _SAFE_SCALE = 2.0**16
 _ALONE = np.ones(1)
+_NORMAL_IQR = 1.349
+
+
+class Terms(NamedTuple):
+    """At bandwidth h, a coefficient's error is about `bias` h^a plus noise of `variance` / h^b."""
+
+    variance: float
+    bias: float
+    bias_variance: float
+    """Of the estimate of `bias`, which regularises it."""
+
+
+class Combined:
+    """A combination of a side's columns, as one outcome.
+
+    With `second_cluster`, the rows' codes in a second way of clustering, variances are two-way.
+    """
+
+    def __init__(self, side: Side, weights: FloatArray, second_cluster: IntArray | None) -> None:
+        self._side, self._weights, self._second_cluster = side, weights, second_cluster
+
+    def fit(self, bandwidth: float, spec: Specification) -> Coefficient:
+        """The outcome's coefficient. Raises SingularFit."""
+        return Coefficient(self._window(bandwidth), bandwidth, spec)
+
+    def variance(self, fit: Coefficient) -> float:
+        """Of a coefficient from `fit`, or from a fit of all the side's columns."""
+        weights = self._weights if len(fit.side.columns) > 1 else np.ones(1)
+        first = fit.variance(weights)
+        if self._second_cluster is None:
+            return first
+        rows = leading_rows(fit.side, fit.bandwidth)
+        assert rows.cluster is not None
+        codes = self._second_cluster[: len(rows.distance)]
+
+        def clustered_by(cluster: IntArray) -> float:
+            side = Side(rows.distance, rows.columns, rows.weights, factorized(cluster)[0])
+            return Coefficient(side, fit.bandwidth, fit.spec).variance(weights)
+
+        second, both = clustered_by(codes), clustered_by(rows.cluster * (codes.max() + 1) + codes)
+        return float(two_way_variance(first, second, both))
+
+    def _window(self, bandwidth: float) -> Side:
+        side = self._side
+        rows = leading_rows(
+            Side(side.distance, side.columns[:1], side.weights, side.cluster), bandwidth
+        )
+        if len(side.columns) == 1:
+            return rows
+        outcome = np.zeros(len(rows.distance))
+        for weight, column, center in zip(self._weights, side.columns, side.center(), strict=True):
+            if weight:
+                outcome += weight * (column[: len(outcome)] - center)
+        return Side(rows.distance, outcome[None], rows.weights, rows.cluster)
+
+
+NearTerms: TypeAlias = tuple[Combined, float, float]
+
+
+def spread_of(sides: Sequence[Side], shared: Sequence[PrefixSums | None]) -> float:
+    """The standard deviation of x, or that which its interquartile range implies if less."""
+    left, right = sides[0].distance, sides[1].distance
+    n, reach, total, squares = len(left) + len(right), float(max(left[-1], right[-1])), 0.0, 0.0
+    for distance, known, sign in zip((left, right), shared, (-1, 1), strict=True):
+        first, second = (known and known.totals()) or _totals(distance)
+        share = float(distance[-1]) / reach
+        total, squares = total + sign * share * first, squares + share * share * second
+    # The cutoff is inside the data, so the mean cannot dwarf the spread and cancel it.
+    deviation = reach * math.sqrt(max(squares - total**2 / n, 0) / (n - 1))
+
+    def ranked(rank: int) -> float:
+        return float(-left[len(left) - 1 - rank] if rank < len(left) else right[rank - len(left)])
+
+    def quartile(k: int) -> float:
+        # Hyndman and Fan's second definition: an average only where the rank is whole.
+        return (ranked(-(-k * n // 4) - 1) + ranked(k * n // 4)) / 2
+
+    # With half the rows at one value the quartiles agree, and say nothing of the spread.
+    return min(deviation, (quartile(3) - quartile(1)) / _NORMAL_IQR or deviation)
+
+
+def _totals(distance: FloatArray) -> tuple[float, float]:
+    sums = np.zeros(6)
+    add_side_sums(distance, distance, distance[-1] or 1.0, 0.0, 1, sums)
+    return sums.item(1), sums.item(2)
 
 
 def shared_sums(side: Side, spec: Specification) -> PrefixSums | None:
@@ -38,7 +124,12 @@ def shared_sums(side: Side, spec: Specification) -> PrefixSums | None:
     """
     terms = len(spec.kernel.coefficients or ())
     is_small = 0 < terms <= MOST_FIT_TERMS and spec.order <= 2
-    if not (is_small and len(side.columns) == 1 and spec.vce == "nn" and side.distance[-1] > 0):
+    if not (
+        is_small
+        and len(side.columns) == 1
+        and spec.variance.from_neighbors
+        and side.distance[-1] > 0
+    ):
         return None
     rows = side.distance, side.columns[0], side.weights, side.center().item()
     return PrefixSums(*rows, spec.order + 3, terms, spec.neighbors, spec.exact_ties)
@@ -71,8 +162,6 @@ class Steps:
                 "Near the cutoff y is constant, or an exact polynomial in x and any covariates, so "
                 "there is no variance to weigh against bias. Check the outcome."
             )
-        self._near_terms: dict[tuple[int, int], tuple[Combined, float, float]] = {}
-        self._terms: dict[tuple[int, int, float], Terms] = {}
 
     def on_each_side(self, function: Callable[[int], Found]) -> list[Found]:
         """`function` of 0 for the left side, and of 1 for the right."""
@@ -88,15 +177,22 @@ class Steps:
     def run(self, target: str) -> tuple[float, ...]:
         """h on the left and right, then b: for the limits' 'difference', 'sum', or 'each'."""
         order = self.spec.order
+        first = self.best(order + 2, self.whole_side_terms, target)
+        first = self.limited(first, order + 2, target, preliminary=True)
+        b = self.limited(self.step(order + 1, first, target), order + 1, target)
+        h = self.limited(self.step(order, b, target), None, target)
+        return tuple(bandwidth * self.unit for bandwidth in (*h, *b))
+
+    @cached_property
+    def whole_side_terms(self) -> list[Terms]:
+        """Of the first step, which is the same for every target."""
+        order = self.spec.order
         # As in R, a whole side's window ends at its last value, unless the fit cannot spare that.
         left, right = (
             end if len(nearest) > order + 4 else end * JUST_PAST
             for end, nearest in zip(self.ends, self.nearest, strict=True)
         )
-        first = self.limited(self.step(order + 2, (left, right), target), order + 2, target, True)
-        b = self.limited(self.step(order + 1, first, target), order + 1, target)
-        h = self.limited(self.step(order, b, target), None, target)
-        return tuple(bandwidth * self.unit for bandwidth in (*h, *b))
+        return self.both_terms(order + 2, (left, right))
 
     def notes(self) -> tuple[Note, ...]:
         """What the runs so far adjusted."""
@@ -108,7 +204,7 @@ class Steps:
             )
             notes.append(Note(widened, SelectorWarning))
         if names := [name for i, name in enumerate(self.rows.covariates) if i in self.dropped]:
-            listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+            listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
             dropped = (
                 "In choosing the bandwidth, covariates that are constant or collinear within "
                 f"{self.narrow * self.unit:.4g} of the cutoff on a side were dropped there: "
@@ -118,9 +214,25 @@ class Steps:
         return tuple(notes)
 
     def step(self, order: int, bias_bandwidths: Pair, target: str) -> Pair:
-        """The best bandwidths for a fit of this order."""
-        deriv = self.deriv(order)
-        left, right = self.on_each_side(lambda s: self.terms(s, order, bias_bandwidths[s]))
+        """The best bandwidths for a fit of this order, whose bias comes from these windows."""
+        return self.best(order, self.both_terms(order, bias_bandwidths), target)
+
+    def both_terms(self, order: int, bias_bandwidths: Pair) -> list[Terms]:
+        """Each side's part in a step."""
+        near = self.near_terms[order]
+        return self.on_each_side(lambda s: self._terms(s, order, bias_bandwidths[s], near[s]))
+
+    @cached_property
+    def near_terms(self) -> dict[int, list[NearTerms]]:
+        """For each step's order and each side. They too are the same for every target."""
+        orders = range(self.spec.order + 2, self.spec.order - 1, -1)
+        return {
+            order: self.on_each_side(partial(self._near_terms, order=order)) for order in orders
+        }
+
+    def best(self, order: int, terms: list[Terms], target: str) -> Pair:
+        """The bandwidths with the least mean squared error."""
+        deriv, (left, right) = self.deriv(order), terms
 
         def best(variance: float, bias: float, bias_variance: float) -> float:
             if not variance > 0:
@@ -143,16 +255,13 @@ class Steps:
         """The last step is about the estimate, and the others about a leading coefficient."""
         return self.spec.deriv if order == self.spec.order else order
 
-    def terms(self, place: int, order: int, bias_bandwidth: float) -> Terms:
+    def _terms(self, place: int, order: int, bias_bandwidth: float, near: NearTerms) -> Terms:
         """One side's part in a step. Only a bias from local fits is regularised."""
-        if known := self._terms.get((place, order, bias_bandwidth)):
-            return known
-        is_local, wanted = order < self.spec.order + 2, (self.narrow, order)
+        is_local, shared = order < self.spec.order + 2, self.shared[place]
         kernel = self.spec.kernel if is_local else self.global_kernel()
         with_variance, top = is_local and self.scaleregul > 0, order + 1
+        outcome, variance, constant = near
         try:
-            outcome, variance, constant = self.near_terms(place, order)
-            wanted, shared = (bias_bandwidth, top), self.shared[place]
             found = shared and shared.fit(
                 bias_bandwidth, kernel.coefficients, top, top, with_variance
             )
@@ -162,14 +271,11 @@ class Steps:
                 )
                 found = float(fit.values[0]), 0.0, outcome.variance(fit) if with_variance else 0.0
         except SingularFit:
-            raise self.too_sparse(place, *wanted) from None
-        terms = Terms(variance, constant * found[0], constant**2 * found[2])
-        return self._terms.setdefault((place, order, bias_bandwidth), terms)
+            raise self.too_sparse(place, bias_bandwidth, top) from None
+        return Terms(variance, constant * found[0], constant**2 * found[2])
 
-    def near_terms(self, place: int, order: int) -> tuple[Combined, float, float]:
+    def _near_terms(self, place: int, order: int) -> NearTerms:
         """From the rule-of-thumb window: the outcome, its variance, and the bias's constant."""
-        if known := self._near_terms.get((place, order)):
-            return known
         side, shared, deriv = self.sides[place], self.shared[place], self.deriv(order)
         if found := shared and shared.fit(
             self.narrow, self.spec.kernel.coefficients, order, deriv, True
@@ -177,15 +283,17 @@ class Steps:
             outcome, (_, bias, variance) = Combined(side, _ALONE, None), found
         else:
             spec = replace(self.spec, order=order, deriv=deriv, fuzzy=self.rows.fuzzy)
-            fit = Coefficient(leading_rows(side, self.narrow), self.narrow, spec)
-            outcome = Combined(side, self.combination(fit), self.rows.second_cluster[place])
-            bias, variance = fit.bias, outcome.variance(fit)
-        terms = outcome, variance * self.narrow ** (2 * deriv + 1), self.bias_constant(bias, order)
-        return self._near_terms.setdefault((place, order), terms)
+            try:
+                fit = Coefficient(leading_rows(side, self.narrow), self.narrow, spec)
+                outcome = Combined(side, self.combination(fit), self.rows.second_cluster[place])
+                bias, variance = fit.bias, outcome.variance(fit)
+            except SingularFit:
+                raise self.too_sparse(place, self.narrow, order) from None
+        return outcome, variance * self.narrow ** (2 * deriv + 1), self.bias_constant(bias, order)
 
     def too_sparse(self, place: int, bandwidth: float, order: int) -> InputError:
         """The error for a fit that cannot be made."""
-        lacking = "distinct values of x" + " or clusters" * (self.sides[0].cluster is not None)
+        lacking = "distinct values of x" + ("" if self.sides[0].cluster is None else " or clusters")
         return InputError(
             f"The selector needs a polynomial of order {order} and its variance within "
             f"{bandwidth * self.unit:.4g} of the cutoff, and the {('left', 'right')[place]} side "
@@ -198,7 +306,7 @@ class Steps:
         if self.exact[0][0] or self.exact[1][0]:
             cause = "On a side of the cutoff y does not vary about its fit"
             remedy = "Use a method with one bandwidth for both sides, such as 'mserd'"
-        elif self.spec.vce == "nn":
+        elif self.spec.variance.from_neighbors:
             cause = "Near the cutoff y is the same in all rows that share a value of x"
             remedy = "Keep one row for each value, or cluster by x"
         else:

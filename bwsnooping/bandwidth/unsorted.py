@@ -7,7 +7,7 @@ import numpy as np
 
 from bwsnooping._core import side_sums
 from bwsnooping._typing import FloatArray
-from bwsnooping.columns.cutoff import extents
+from bwsnooping.errors import InputError
 from bwsnooping.local import Sides, SingularFit
 from bwsnooping.threads import checkpoint, map_threads
 
@@ -83,7 +83,12 @@ class UnsortedRows:
             if sums.item(0, 6) + sums.item(1, 6) < _LARGEST_POWER * len(x):
                 break
         else:
-            extents(x, cutoff)
+            if not x.min() < cutoff <= x.max():
+                raise InputError(
+                    f"cutoff={cutoff:.10g} leaves no rows "
+                    f"{'below' if cutoff <= x.min() else 'above'} it: x runs from {x.min():.10g} "
+                    f"to {x.max():.10g}. Give a cutoff inside the data."
+                )
             raise SingularFit
         self.cubics = self._factors(sums, EVERYTHING, 3)
         """Of each whole side."""

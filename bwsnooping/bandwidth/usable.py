@@ -12,7 +12,7 @@ from bwsnooping.columns import Sample
 from bwsnooping.errors import SelectorWarning
 from bwsnooping.local import Side, Sides, SingularFit, Specification
 from bwsnooping.local.single import Coefficient, distinct_values, leading_rows
-from bwsnooping.results.notes import Note
+from bwsnooping.notes import Note
 
 # A widened window holds this many rows at least, so that it is no mere interpolation.
 _LEAST_ROWS = 10
@@ -32,14 +32,11 @@ def made_usable(
     """
     chosen = {"h": (found.h_left, found.h), "b": (found.b_left, found.b)}
     sides = sides_within(max(value for pair in chosen.values() for value in pair if value > 0))
-    least = min(found.h_left, found.b_left), min(found.h, found.b)
-    if _plainly_enough(sides, least, spec.order + 1 + n_covariates, spec):
-        return found
     notes, lacking = [], f"distinct values of {labels['x']}"
     lacking += ", rows or clusters" if "cluster" in labels else " or rows"
     for name, order in (("h", spec.order), ("b", spec.order + 1)):
         own = chosen[name]
-        if math.isnan(own[0]) or _plainly_enough(sides, own, order + n_covariates, spec):
+        if math.isnan(own[0]):
             continue
         check = _Check(replace(spec, order=order), n_covariates)
         if check.passes(sides, own):
@@ -82,19 +79,6 @@ def thin_levels(sample: Sample, spec: Specification, found: Selection) -> Iterat
                 f"Use a wider bandwidth, or merge the levels of {name}.",
                 SelectorWarning,
             )
-
-
-def _plainly_enough(
-    sides: Sides, bandwidths: tuple[float, float], order: int, spec: Specification
-) -> bool:
-    """The usual case, which needs no fit: untied rows well inside, whose outcomes differ."""
-    count, varies = order + _LEAST_ROWS, False
-    for side, bandwidth in zip(sides, bandwidths, strict=True):
-        nearest = side.distance[:count].tolist()
-        if len(set(nearest)) < count or nearest[-1] > bandwidth / 2:
-            return False
-        varies = varies or len(set(side.columns[0, :count].tolist())) > 1
-    return varies and spec.vce == "nn"
 
 
 class _Check:

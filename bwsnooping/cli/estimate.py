@@ -15,19 +15,8 @@ _METHODS = (
     "The selector: ik, ik_half, dm, cv, cct; or rdrobust's mserd, msetwo, msesum, msecomb1, "
     "msecomb2, cerrd, certwo, cersum, cercomb1, cercomb2."
 )
-_design = options.together(
-    options.cutoff,
-    options.assignment,
-    options.fuzzy,
-    options.treatment_level,
-    options.covariates,
-    options.categorical,
-    options.absorb,
-    options.weights,
-    options.two_way_cluster,
-)
 _rule = options.together(
-    option("--scaleregul", default=1.0, help="The weight of the selector's regularisation."),
+    options.scaleregul,
     options.kernel,
     options.deriv,
     options.variance,
@@ -39,7 +28,7 @@ _rule = options.together(
 @reads_data
 @options.column("y", "The outcome. Repeat it for a table of several.", multiple=True)
 @options.x
-@_design
+@options.rd_data()
 @options.listed("--method", of=click.STRING, metavar="NAME,...", help=f"{_METHODS} Default: mserd.")
 @option("--bandwidth", callback=options.one_or_pair, metavar="H[,H]", help="h, or left and right.")
 @option("--pilot", callback=options.one_or_pair, metavar="B[,B]", help="b, for bias correction.")
@@ -93,7 +82,7 @@ def estimate(
 @reads_data
 @options.y
 @options.x
-@_design
+@options.rd_data()
 @option("--method", default="ik", metavar="NAME", help=_METHODS)
 @options.order
 @_rule
@@ -113,12 +102,7 @@ def bandwidth(source: Source, output: Output, **given: Any) -> None:
 @reads_data
 @options.y
 @options.x
-@options.cutoff
-@options.assignment
-@options.covariates
-@options.categorical
-@options.absorb
-@options.weights
+@options.rd_data("treatment", "cluster")
 @option(
     "--bins",
     callback=options.one_or_pair,
@@ -142,6 +126,7 @@ def bandwidth(source: Source, output: Output, **given: Any) -> None:
     help="Show only these rows. With dates, give days since the cutoff.",
 )
 @option("--alpha", type=float, help="Add a pointwise interval of level 1 - alpha to each bin.")
+@options.threads
 @writes(plot=True)
 def binned(source: Source, output: Output, **given: Any) -> None:
     """The usual RD picture: binned means and a fit on each side."""

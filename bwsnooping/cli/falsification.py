@@ -10,16 +10,6 @@ from bwsnooping.cli.options import command, option
 from bwsnooping.cli.output import Output, writes
 from bwsnooping.cli.source import Source, reads_data
 
-_rows = options.together(
-    options.x,
-    options.cutoff,
-    options.assignment,
-    options.categorical,
-    options.absorb,
-    options.weights,
-    options.two_way_cluster,
-)
-_outcome = options.together(options.y, options.fuzzy, options.treatment_level, options.covariates)
 _fit = options.together(
     options.grid(n_grid=12),
     options.kernel,
@@ -45,7 +35,8 @@ _fit = options.together(
     help="The covariates to test. Text columns are tested level by level.",
     section="Data",
 )
-@_rows
+@options.x
+@options.rd_data("treatment", "covariates")
 @_fit
 def balance(source: Source, output: Output, **given: Any) -> None:
     """Whether any covariate jumps at the cutoff, at any bandwidth.
@@ -59,8 +50,9 @@ def balance(source: Source, output: Output, **given: Any) -> None:
 
 @command()
 @reads_data
-@_outcome
-@_rows
+@options.y
+@options.x
+@options.rd_data()
 @options.listed(
     "--cutoffs", metavar="C,C,...", help="False cutoffs. By default, each side's quartiles."
 )
@@ -79,9 +71,10 @@ def placebos(source: Source, output: Output, **given: Any) -> None:
 
 @command()
 @reads_data
-@_outcome
+@options.y
+@options.x
 @options.column("by", "The groups' labels.", required=True)
-@_rows
+@options.rd_data()
 @option("--baseline", metavar="LABEL", help="The group to subtract from each other one.")
 @_fit
 def subgroups(source: Source, output: Output, **given: Any) -> None:

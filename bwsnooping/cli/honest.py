@@ -10,20 +10,16 @@ from bwsnooping.cli.options import command, option
 from bwsnooping.cli.output import Output, writes
 from bwsnooping.cli.source import Source, reads_data
 
-_columns = options.together(
-    reads_data, options.y, options.x, options.cutoff, options.assignment, options.weights
+_columns = options.together(reads_data, options.y, options.x)
+_fit = options.together(
+    options.smoothness_class, options.variance, options.exact_ties, options.threads
 )
-_design = options.together(_columns, options.cluster, options.smoothness_class, options.variance)
+_design = options.together(_columns, options.rd_data(), _fit)
+_sharp_design = options.together(_columns, options.rd_data("treatment"), _fit)
 _power = option(
     "--power", default=0.8, help="The quantile of excess length, for --criterion one-sided."
 )
 _interval = options.together(
-    options.fuzzy,
-    options.treatment_level,
-    options.covariates,
-    options.categorical,
-    options.absorb,
-    options.exact_ties,
     option(
         "--kernel",
         default="triangular",
@@ -77,7 +73,7 @@ def sensitivity(source: Source, output: Output, **given: Any) -> None:
 
 @command("smoothness-bound")
 @option("--group-size", type=int, help="Distinct values of x in each group. By default about 200.")
-@_design
+@_sharp_design
 @options.alpha
 @writes()
 def smoothness_bound(source: Source, output: Output, **given: Any) -> None:
@@ -91,7 +87,7 @@ def smoothness_bound(source: Source, output: Output, **given: Any) -> None:
 @option("--coverage", default=0.9, help="The coverage that the interval must keep.")
 @option("--rho", default=1.0, help="The bias correction's pilot bandwidth is h / rho.")
 @options.kernel
-@_design
+@_sharp_design
 @options.level
 @writes()
 def max_smoothness(source: Source, output: Output, **given: Any) -> None:
@@ -110,7 +106,9 @@ def max_smoothness(source: Source, output: Output, **given: Any) -> None:
 )
 @_power
 @_columns
+@options.rd_data("treatment", "covariates", "controls", "cluster")
 @options.alpha
+@options.threads
 @writes()
 def efficiency(source: Source, output: Output, **given: Any) -> None:
     """How much shorter any valid interval could be."""

@@ -119,6 +119,9 @@ kernel = option("--kernel", default="triangular", metavar="NAME", help=KERNEL_HE
 order = option("--order", default=1, help="The order of the local polynomial.")
 deriv = option("--deriv", default=0, help="The derivative to estimate; 1 for a slope or a kink.")
 rho = option("--rho", type=float, help="Robust bias correction, with pilot bandwidth h / rho.")
+scaleregul = option(
+    "--scaleregul", default=1.0, help="The weight of the selector's regularisation."
+)
 neighbors = option("--neighbors", default=3, help="The number of neighbours for --vce nn.")
 exact_ties = option(
     "--exact-ties",
@@ -129,7 +132,7 @@ variance = together(
     option(
         "--vce",
         metavar="NAME",
-        help="The variance estimator: nn (the default), hc0 to hc3, or cluster-robust.",
+        help="The variance estimator: nn (the default), hc0 to hc3; with clusters, cr0 to cr3.",
     ),
     neighbors,
 )
@@ -220,6 +223,22 @@ two_way_cluster = column(
     multiple=True,
     callback=_one_or_two_names,
 )
+_DATA_OPTIONS = {
+    "cutoff": cutoff,
+    "assignment": assignment,
+    "treatment": together(fuzzy, treatment_level),
+    "covariates": covariates,
+    "controls": together(categorical, absorb),
+    "weights": weights,
+    "cluster": two_way_cluster,
+}
+
+
+def rd_data(*left_out: str) -> Decorator:
+    """The options that say which data an RD command uses, less those that do not apply to it."""
+    return together(*(added for name, added in _DATA_OPTIONS.items() if name not in left_out))
+
+
 small_sample = option(
     "--small-sample/--no-small-sample",
     default=None,

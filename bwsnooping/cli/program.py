@@ -12,6 +12,8 @@ from bwsnooping.errors import BwsnoopingError, BwsnoopingWarning
 from bwsnooping.report import words
 
 ARGUMENTS_KEY = "bwsnooping.arguments"
+SHOWN_KEY = "bwsnooping.shown"
+"""In the context's `meta`: the warnings that the user has been shown so far."""
 _INTERRUPTED = 130
 _SECTIONS = ("Data", "Options", "Output", "Reading FILE")
 # Quoted text is a user's own, and is passed over. The rest is name, name= or name=value.
@@ -49,7 +51,7 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with self._notices():
+            with self._notices(ctx.meta.setdefault(SHOWN_KEY, [])):
                 return super().invoke(ctx)
         except BwsnoopingError as error:
             raise click.ClickException(self._with_flags(str(error))) from None
@@ -65,12 +67,10 @@ class Command(click.Command):
             ctx.exit(_INTERRUPTED)
 
     @contextlib.contextmanager
-    def _notices(self) -> Iterator[None]:
-        seen = set()
-
+    def _notices(self, shown: list[str]) -> Iterator[None]:
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            if (text := str(message)) not in seen:
-                seen.add(text)
+            if (text := str(message)) not in shown:
+                shown.append(text)
                 click.echo(f"Warning: {self._with_flags(text)}", err=True)
 
         with warnings.catch_warnings(action="always", category=BwsnoopingWarning):

@@ -16,15 +16,7 @@ from bwsnooping.cli.source import Source, reads_data
 @reads_data
 @options.column("y", "The outcome. Repeat it for a joint band.", multiple=True)
 @options.x
-@options.cutoff
-@options.assignment
-@options.fuzzy
-@options.treatment_level
-@options.covariates
-@options.categorical
-@options.absorb
-@options.weights
-@options.two_way_cluster
+@options.rd_data()
 @options.grid()
 @options.listed(
     "--kernel",

@@ -10,11 +10,10 @@ from typing import Any
 import click
 
 import bwsnooping as bws
-from bwsnooping import errors
 from bwsnooping.cli import options
 from bwsnooping.cli.options import command, option
 from bwsnooping.cli.output import Output, writes
-from bwsnooping.cli.program import ARGUMENTS_KEY
+from bwsnooping.cli.program import ARGUMENTS_KEY, SHOWN_KEY
 from bwsnooping.cli.source import Source, reads_data
 from bwsnooping.report import files
 
@@ -25,8 +24,7 @@ _DEFAULT_PAGE = "report.html"
 @reads_data
 @options.y
 @options.x
-@options.cutoff
-@options.assignment
+@options.rd_data()
 @options.listed(
     "--balance",
     of=click.STRING,
@@ -35,13 +33,6 @@ _DEFAULT_PAGE = "report.html"
     section="Data",
 )
 @options.column("by", "Labels of subgroups to compare.")
-@options.fuzzy
-@options.treatment_level
-@options.covariates
-@options.categorical
-@options.absorb
-@options.weights
-@options.two_way_cluster
 @option("--method", default="mserd", metavar="NAME", help="The estimate's bandwidth selector.")
 @option("--bandwidth", callback=options.one_or_pair, metavar="H[,H]", help="The estimate's h.")
 @option("--pilot", callback=options.one_or_pair, metavar="B[,B]", help="The estimate's pilot b.")
@@ -51,6 +42,8 @@ _DEFAULT_PAGE = "report.html"
     metavar="LOW HIGH",
     help="The band's range. It must hold every bandwidth that you looked at.",
 )
+@option("--n-grid", default=100, help="The number of bandwidths in the band's range.")
+@options.scaleregul
 @options.critical
 @options.smoothness("The bias-aware interval's bound on the second derivative.")
 @options.smoothness_class
@@ -87,22 +80,19 @@ def report(source: Source, output: Output, with_files: bool, **given: Any) -> No
     It prints the overview and writes report.html, or the page that -o names, with tables and
     figures in a folder beside it. Another --format, or -o -, gives only that.
     """
-    from bwsnooping.designs.rd.report import run, saving
+    from bwsnooping.designs.rd.report import saving
 
     if not (options.was_given("output") or options.was_given("format")):
         output = replace(output, format="html", path=_free_default_page(source))
     page = output.path if output.format == "html" else None
     if page is not None and with_files:
         saving.folder_for(page)
-    of_reading: dict[str, type[errors.BwsnoopingWarning]] = {}
-    with run.kept_warnings(of_reading):
-        data = source.load(given, "y", "x")
-    for message, category in of_reading.items():
-        errors.warn(message, category)
+    data, meta = source.load(given, "y", "x"), click.get_current_context().meta
+    of_reading = tuple(meta[SHOWN_KEY])
     found = bws.rd_report(data=data, **given)
     found = replace(
         found,
-        command=("bwsnooping", *click.get_current_context().meta[ARGUMENTS_KEY]),
+        command=("bwsnooping", *meta[ARGUMENTS_KEY]),
         loading=_loading(source),
         facts=(("Data", _origin(source)), *found.facts),
         general_warnings=(*of_reading, *found.general_warnings),
@@ -110,7 +100,7 @@ def report(source: Source, output: Output, with_files: bool, **given: Any) -> No
     if page is None:
         output.write(found)
         return
-    folder = saving.save_page(found, page, with_files, source.paths())
+    folder = found._save_page(page, with_files, source.paths())
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     click.echo(found.summary().encode(encoding, "backslashreplace").decode(encoding))
     beside = "" if folder is None else f", with tables and figures in {folder}"
@@ -138,7 +128,7 @@ def _origin(source: Source) -> str:
         origin = f"{about.title}, from {about.credit}"
     else:
         origin = "standard input" if source.file == "-" else str(source.file)
-    return origin + f", where {_conditions(source)}" * bool(source.where)
+    return f"{origin}, where {_conditions(source)}" if source.where else origin
 
 
 def _conditions(source: Source) -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bwsnooping._typing import FloatArray
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, just_below
 from bwsnooping.columns.sample import Sample
 from bwsnooping.errors import InputError
@@ -18,13 +17,6 @@ def checked_extents(sample: Sample) -> tuple[float, float]:
     if not low < cutoff <= high:
         raise InputError(_why_empty(sample, is_right=high < cutoff))
     return cutoff - low, high - cutoff
-
-
-def extents(x: FloatArray, cutoff: float) -> tuple[float, float]:
-    """The same for a bare array."""
-    return checked_extents(
-        Sample({"x": x}, {"x": "x"}, {}, len(x), cutoff=cutoff, cutoff_setting=cutoff)
-    )
 
 
 def _why_empty(sample: Sample, is_right: bool) -> str:

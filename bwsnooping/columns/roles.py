@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,6 +36,18 @@ class Roles:
         """Every column, the first numeric one first."""
         labelled = [*self.absorbed, *self.clusters, *self.by]
         return [*self.numeric, *self.covariates, *labelled, *self.cutoffs]
+
+    def without(self, options: Collection[str]) -> Roles:
+        """Less the columns of these arguments."""
+        n_ways = 0 if "cluster" in options else 1 if "second_cluster" in options else 2
+        return replace(
+            self,
+            numeric=[column for column in self.numeric if column.argument not in options],
+            covariates=[] if "covariates" in options else self.covariates,
+            categorical=[] if "covariates" in options else self.categorical,
+            absorbed=[] if "absorb" in options else self.absorbed,
+            clusters=self.clusters[:n_ways],
+        )
 
 
 def numeric_columns(

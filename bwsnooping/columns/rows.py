@@ -1,4 +1,4 @@
-"""A call's columns as numbers and codes, while it is settled which rows stay."""
+"""Which rows of a call's columns stay: those that are complete, and outside any donut."""
 
 from __future__ import annotations
 
@@ -13,12 +13,10 @@ from bwsnooping._core import ordering
 from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.columns import doubts
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, in_donut, just_below
-from bwsnooping.columns.convert import as_floats, as_treatment, find_gaps
+from bwsnooping.columns.converted import Converted
 from bwsnooping.columns.dummies import WithDummies, find_dummies
-from bwsnooping.columns.factors import Factor, as_factor, is_categorical
+from bwsnooping.columns.factors import Factor
 from bwsnooping.columns.lookup import Given
-from bwsnooping.columns.roles import Roles
-from bwsnooping.columns.running import Running, against_column, running_variable
 from bwsnooping.columns.sample import Sample, rows_checksum
 from bwsnooping.columns.window import Beyond
 from bwsnooping.errors import (
@@ -27,70 +25,26 @@ from bwsnooping.errors import (
     LabelsWarning,
     MissingValuesWarning,
     RoundingWarning,
-    warn,
 )
-from bwsnooping.threads import map_threads, threads_for
+from bwsnooping.notes import Note
 
 
 class Rows:
-    """Call `find_gaps`, then `place`, then `sample`."""
+    """Call `drop_incomplete`, then `place`, then `sample`."""
 
-    def __init__(
-        self,
-        found: Roles,
-        cutoff: Any,
-        cutoff_name: str,
-        treatment_level: Any,
-        beyond: Beyond,
-        threads: int | None,
-    ) -> None:
-        self.found, self.cutoff_name, self.beyond = found, cutoff_name, beyond
-        self.n_rows = len(found.numeric[0].values)
-        self.threads = threads_for(self.n_rows, threads)
+    def __init__(self, converted: Converted, beyond: Beyond) -> None:
+        self.roles, self.beyond, self.threads = converted.roles, beyond, converted.threads
+        self.n_rows, self.x, self.running = converted.n_rows, converted.x, converted.running
+        self.numbers, self.checksums = dict(converted.numbers), dict(converted.checksums)
+        self.factors, self.gaps = converted.factors, converted.gaps
+        self.numeric, self.dummies = converted.numeric_covariates, converted.dummies
         self.notes: list[str] = []
         self.keep: BoolArray | None = None
         self.reasons: dict[str, BoolArray] = {}
-        self.numbers: dict[Given, FloatArray] = {}
-        self.running: Running | None = None
-        by_argument = {column.argument: column for column in found.numeric}
-        if treatment_level is not None and "treatment" not in by_argument:
-            raise InputError("treatment_level names a level of the treatment. Give treatment too.")
-        self.x = by_argument.get("x", found.numeric[0])
-        for column in found.numeric:
-            if column.argument == "treatment":
-                self.numbers[column] = as_treatment(column, treatment_level)
-            elif column.argument != "x" or cutoff is None:
-                self.numbers[column] = as_floats(column)
-            elif found.cutoffs:
-                self.running, own = against_column(column, found.cutoffs[0])
-                self.numbers |= {column: self.running.values, found.cutoffs[0]: own}
-            else:
-                self.running = running_variable(column, cutoff, cutoff_name)
-                self.numbers[column] = self.running.values
-        self.factors: dict[Given, Factor] = {}
-        for column in found.covariates:
-            if column.label in found.categorical or is_categorical(column.values):
-                self.factors[column] = as_factor(column)
-        self.numeric = [column for column in found.covariates if column not in self.factors]
-        given = {column.label: column.values for column in self.numeric}
-        self.dummies = find_dummies(given, self.n_rows, self.threads) if given else None
-        for column in self.numeric:
-            if self.dummies is None or column.label not in self.dummies.names:
-                self.numbers[column] = as_floats(column)
-        self.factors |= {column: as_factor(column) for column in [*found.absorbed, *found.by]}
-        self.factors |= {column: as_factor(column, sort=False) for column in found.clusters}
 
-    def find_gaps(self, keep_gaps: Collection[str]) -> None:
-        """Check the values, and mark the incomplete rows."""
-        arrays = list(self.numbers.values())
-        scans = map_threads(ordering.scan, arrays, self.threads)
-        self.checksums = {one: scan[1] for one, scan in zip(self.numbers, scans, strict=True)}
-        gaps = {
-            column: gap
-            for (column, values), (largest, _) in zip(self.numbers.items(), scans, strict=True)
-            if (gap := find_gaps(column, values, largest)) is not None
-        }
-        gaps |= {one: codes < 0 for one, f in self.factors.items() if (codes := f.codes).min() < 0}
+    def drop_incomplete(self, keep_gaps: Collection[str]) -> None:
+        """Mark the rows with a missing value, unless it is of an argument in `keep_gaps`."""
+        gaps = self.gaps
         self.incomplete = tuple(
             column.argument
             for column in [*self.numbers, *self.factors]
@@ -122,31 +76,30 @@ class Rows:
 
     def _report(self, note: str | None, category: type[BwsnoopingWarning]) -> None:
         if note is not None and note not in self.notes:
-            warn(note, category)
-            self.notes.append(note)
+            self.notes.append(Note(note, category))
 
     def report_doubtful_labels(self, codes_are_numbers: bool) -> None:
-        """Warn of codes that enter as numbers, and of groups that may be several or none."""
+        """Tell of codes that enter as numbers, and of groups that may be several or none."""
         for column in () if codes_are_numbers else self.numeric:
             self._report(doubts.codes_as_numbers(column), LabelsWarning)
         for column, factor in self.factors.items():
             self._report(doubts.merged_identifiers(column, factor), RoundingWarning)
-        for column in [*self.found.clusters, *self.found.absorbed]:
+        for column in [*self.roles.clusters, *self.roles.absorbed]:
             self._report(doubts.gap_as_label(column, self.factors[column]), LabelsWarning)
 
-    def place(self, treated: str, donut: float) -> None:
+    def place(self, treated: str, donut: float, is_cutoff: bool) -> None:
         """Put each row on its side of the cutoff, and mark those in the donut."""
         if self.running is None:
             return
         x, cutoff, unit = self.running.values, self.running.cutoff, self.running.unit
         subtracted: Any = cutoff
-        if self.found.cutoffs:
-            subtracted = self.numbers.pop(self.found.cutoffs[0])
+        if self.roles.cutoffs:
+            subtracted = self.numbers.pop(self.roles.cutoffs[0])
             x = x - subtracted
             self.notes.append(
                 f"Each row has its own cutoff, so x is {self.x.label} minus {self.running.setting}."
             )
-        elif not donut and self.cutoff_name == "cutoff":
+        elif not donut and is_cutoff:
             doubt = doubts.rounded_across_cutoff(self.x.label, x, cutoff, treated in CUTOFF_IS_LEFT)
             self._report(doubt, RoundingWarning)
         if unit not in (None, "days"):
@@ -171,22 +124,22 @@ class Rows:
 
     def sample(self) -> Sample:
         """The rows that stay."""
-        found, running = self.found, self.running
+        roles, running = self.roles, self.running
         keep = slice(None) if self.keep is None else self.keep
         numbers = self.numbers
         if self.keep is not None:
             numbers = {column: values[keep] for column, values in numbers.items()}
-            self.checksums = {column: ordering.scan(numbers[column])[1] for column in found.numeric}
-        values = {column.argument: numbers[column] for column in found.numeric}
+            self.checksums = {column: ordering.scan(numbers[column])[1] for column in roles.numeric}
+        values = {column.argument: numbers[column] for column in roles.numeric}
         _check_weights(values.get("weights"))
-        labels = {column.argument: column.label for column in [*found.numeric, *found.by]}
-        for argument, column in zip(("cluster", "second_cluster"), found.clusters, strict=False):
+        labels = {column.argument: column.label for column in [*roles.numeric, *roles.by]}
+        for argument, column in zip(("cluster", "second_cluster"), roles.clusters, strict=False):
             labels[argument] = column.label
 
         def factors(columns: list[Given]) -> dict[str, Factor]:
             return {c.label: self.factors[c].subset(keep) for c in columns if c in self.factors}
 
-        indexes = (c.values.index for c in found.all() if isinstance(c.values, pd.Series))
+        indexes = (c.values.index for c in roles.all() if isinstance(c.values, pd.Series))
         beyond = self.beyond
         index = (
             next(indexes, None)
@@ -196,15 +149,15 @@ class Rows:
         return Sample(
             values=values,
             labels=labels,
-            checksums={column.argument: self.checksums[column] for column in found.numeric},
+            checksums={column.argument: self.checksums[column] for column in roles.numeric},
             n_obs=len(numbers[self.x]) + beyond.n_rows - beyond.n_incomplete,
             n_dropped=self.n_dropped,
             numeric_covariates=self._numeric_covariates(numbers),
-            factors=factors(found.covariates),
-            covariate_labels=tuple(column.label for column in found.covariates),
-            absorbed=factors(found.absorbed),
-            by=next(iter(factors(found.by).values()), None),
-            clusters=tuple(map(self._clusters, found.clusters)),
+            factors=factors(roles.covariates),
+            covariate_labels=tuple(column.label for column in roles.covariates),
+            absorbed=factors(roles.absorbed),
+            by=next(iter(factors(roles.by).values()), None),
+            clusters=tuple(map(self._clusters, roles.clusters)),
             cutoff=running.cutoff if running else 0.0,
             cutoff_setting=running.setting if running else 0.0,
             x_unit=running.unit if running else None,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -20,30 +20,20 @@ from bwsnooping.columns.factors import Factor
 _MANY_AT_CUTOFF = 5
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The complete rows of a call's columns. Arrays may be the user's own: never write to them."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampleFacts:
+    """All that a result says of its sample. It holds no rows, so a result may keep it."""
 
-    values: Mapping[str, FloatArray]
-    """Contiguous and finite, by argument name."""
     labels: Mapping[str, str]
     """Each argument's column name, or the argument's own name if the column has none."""
     checksums: Mapping[str, int]
-    """Of each of `values`, to tell later whether rows are the same."""
+    """Of each numeric column, to tell later whether rows are the same."""
     n_obs: int
     """The complete rows outside the donut. If `windowed`, the arrays hold only some of them."""
     n_dropped: int = 0
     """The rows with missing values."""
-    numeric_covariates: Mapping[str, FloatArray] = field(default_factory=dict)
-    factors: Mapping[str, Factor] = field(default_factory=dict)
-    """The categorical covariates."""
     covariate_labels: tuple[str, ...] = ()
-    """The names of both kinds of covariates, in the order given."""
-    absorbed: Mapping[str, Factor] = field(default_factory=dict)
-    by: Factor | None = None
-    """The subgroups."""
-    clusters: tuple[Factor, ...] = ()
-    """None, one or two, with levels in order of first appearance."""
+    """The names of numeric and categorical covariates, in the order given."""
     cutoff: float = 0.0
     """On the scale of values['x']. It is 0 for dates, periods and a column of cutoffs."""
     cutoff_setting: float | str = 0.0
@@ -55,10 +45,76 @@ class Sample:
     options: Mapping[str, Any] = field(default_factory=dict)
     """What `column_settings` returns."""
     notes: tuple[str, ...] = ()
-    incomplete: tuple[str, ...] = ()
-    """The arguments in `keep_gaps` that hold NaN."""
     kept_checksum: int = 0
     """Of which rows were complete and of positive weight; 0 if all were."""
+
+    def facts(self) -> dict[str, Any]:
+        """These fields alone, by name."""
+        return {own.name: getattr(self, own.name) for own in fields(SampleFacts)}
+
+    @property
+    def absorbed_labels(self) -> tuple[str, ...]:
+        """The names of the fixed effects."""
+        return tuple(self.options.get("absorb", ()))
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether there are covariates or fixed effects."""
+        return bool(self.covariate_labels or self.absorbed_labels)
+
+    @property
+    def sign(self) -> int:
+        """What turns right minus left into treated minus untreated."""
+        return -1 if self.treated in LEFT_IS_TREATED else 1
+
+    @property
+    def rows_key(self) -> tuple[float, ...]:
+        """Equal for samples that hold the same rows of the same running variable."""
+        return self.n_obs, self.cutoff, self.checksums["x"], self.kept_checksum
+
+    def column_settings(self) -> dict[str, Any]:
+        """The column options that differ from their defaults, as plain JSON arguments."""
+        return {k: list(v) if isinstance(v, list) else v for k, v in self.options.items()}
+
+    @property
+    def at_cutoff(self) -> float:
+        """Where the rows that lay exactly at the cutoff have been put."""
+        return just_below(self.cutoff) if self.treated in CUTOFF_IS_LEFT else self.cutoff
+
+    def at_cutoff_notes(self, distances: tuple[FloatArray, FloatArray]) -> list[str]:
+        """From each side's ascending distances: where rows at the cutoff went, if they are many."""
+        side = distances[self.treated not in CUTOFF_IS_LEFT]
+        return self._at_cutoff_notes(int(side.searchsorted(self.cutoff - self.at_cutoff, "right")))
+
+    def _at_cutoff_notes(self, count: int) -> list[str]:
+        if count < _MANY_AT_CUTOFF:
+            return []
+        is_treated = self.treated.startswith("at_or_")
+        other = self.treated.removeprefix("at_or_") if is_treated else f"at_or_{self.treated}"
+        side = "left" if self.treated in CUTOFF_IS_LEFT else "right"
+        return [
+            f"{count:,} rows lie exactly at the cutoff. They count as "
+            f"{'treated' if is_treated else 'untreated'}, on the {side} side; "
+            f"treated={other!r} puts them on the other."
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sample(SampleFacts):
+    """The complete rows of a call's columns. Arrays may be the user's own: never write to them."""
+
+    values: Mapping[str, FloatArray]
+    """Contiguous and finite, by argument name."""
+    numeric_covariates: Mapping[str, FloatArray] = field(default_factory=dict)
+    factors: Mapping[str, Factor] = field(default_factory=dict)
+    """The categorical covariates."""
+    absorbed: Mapping[str, Factor] = field(default_factory=dict)
+    by: Factor | None = None
+    """The subgroups."""
+    clusters: tuple[Factor, ...] = ()
+    """None, one or two, with levels in order of first appearance."""
+    incomplete: tuple[str, ...] = ()
+    """The arguments in `keep_gaps` that hold NaN."""
     left_out: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """For each reason to leave rows out, how many it took left and right of the cutoff."""
     windowed: bool = False
@@ -67,6 +123,12 @@ class Sample:
     """The pandas index of the rows as given, if they had one."""
     kept: BoolArray | None = None
     """Which of the rows as given are here; None if all are."""
+
+    def all_notes(self) -> list[str]:
+        """`notes` and `at_cutoff_notes`, for a calculation that has not sorted the rows."""
+        weights, there = self.get("weights"), self["x"] == self.at_cutoff
+        count = np.count_nonzero(there if weights is None else weights[there])
+        return [*self.notes, *self._at_cutoff_notes(int(count))]
 
     @functools.cached_property
     def covariates(self) -> Mapping[str, FloatArray]:
@@ -94,16 +156,6 @@ class Sample:
         """For each cluster's code, a key that is the same in every sample with that label."""
         return self.clusters[second].keys() if len(self.clusters) > second else None
 
-    @property
-    def sign(self) -> int:
-        """What turns right minus left into treated minus untreated."""
-        return -1 if self.treated in LEFT_IS_TREATED else 1
-
-    @property
-    def rows_key(self) -> tuple[float, ...]:
-        """Equal for samples that hold the same rows of the same running variable."""
-        return self.n_obs, self.cutoff, self.checksums["x"], self.kept_checksum
-
     def __getitem__(self, argument: str) -> FloatArray:
         return self.values[argument]
 
@@ -123,32 +175,6 @@ class Sample:
         if self.kept is None:
             return None
         return np.flatnonzero(self.kept).astype(np.int64, copy=False)
-
-    def column_settings(self) -> dict[str, Any]:
-        """The column options that differ from their defaults, as plain JSON arguments."""
-        return {k: list(v) if isinstance(v, list) else v for k, v in self.options.items()}
-
-    def at_cutoff_notes(self, sorted_distances: tuple[FloatArray, FloatArray] | None) -> list[str]:
-        """A sentence on the side that rows at the cutoff went to, if there are many.
-
-        With each side's ascending distances this is a binary search; with None, a pass over x.
-        """
-        is_left = self.treated in CUTOFF_IS_LEFT
-        place = just_below(self.cutoff) if is_left else self.cutoff
-        if sorted_distances is not None:
-            count = sorted_distances[not is_left].searchsorted(self.cutoff - place, "right")
-        else:
-            weights, there = self.get("weights"), self["x"] == place
-            count = np.count_nonzero(there if weights is None else weights[there])
-        if count < _MANY_AT_CUTOFF:
-            return []
-        is_treated = self.treated.startswith("at_or_")
-        other = self.treated.removeprefix("at_or_") if is_treated else f"at_or_{self.treated}"
-        return [
-            f"{count:,} rows lie exactly at the cutoff. They count as "
-            f"{'treated' if is_treated else 'untreated'}, on the "
-            f"{'left' if is_left else 'right'} side; treated={other!r} puts them on the other."
-        ]
 
     def subset(self, keep: BoolArray) -> Sample:
         """These rows, at least one, as a sample of their own. Notes and `n_dropped` stay.

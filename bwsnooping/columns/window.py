@@ -154,8 +154,8 @@ def _words_are_gaps(column: Given) -> bool:
     return bool((gap_labels(labels) & labels.isin(GAP_WORDS)).any())
 
 
-def load_all(table: LazyTable, names: list[str], subject: str) -> Any:
-    """The columns `names` in full, with a warning that `subject` needs them."""
+def load_all(table: LazyTable, names: list[str], subject: str | None) -> Any:
+    """The columns `names` in full. A warning that `subject` needs them comes before the wait."""
     n_rows = table.count_rows()
     if not n_rows:
         raise InputError("data has no rows. Give at least a few.")
@@ -163,10 +163,11 @@ def load_all(table: LazyTable, names: list[str], subject: str) -> Any:
     remedy = "Given h_range or bandwidths, rd_band loads only the rows within reach of the cutoff."
     if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
         raise InputError(
-            f"{subject} needs every row, but {n_rows:,} rows would take about "
+            f"{subject or 'This'} needs every row, but {n_rows:,} rows would take about "
             f"{needed / 1e9:,.0f} GB, more than this computer has. {remedy}"
         )
-    warn(f"{subject} needs every row, so all {n_rows:,} are loaded. {remedy}", AllRowsWarning)
+    if subject is not None:
+        warn(f"{subject} needs every row, so all {n_rows:,} are loaded. {remedy}", AllRowsWarning)
     return _joined([part for (part,) in table.reduce(names, _POSITION, _whole)])
 
 

@@ -1,29 +1,30 @@
 """One sample and one set of options, from which an interval follows for any smoothness bound."""
 
 import math
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping.errors import InputError, SelectorWarning, SmoothnessWarning
-from bwsnooping.honest import cautions, folded
-from bwsnooping.honest.inversion import ConfidenceSet, Ratio
+from bwsnooping.honest import cautions, folded, inversion
+from bwsnooping.honest.inversion import ConfidenceSet
 from bwsnooping.honest.linear import LinearEstimator, local_linear
 from bwsnooping.honest.optimal import Frontier, optimal_estimator
 from bwsnooping.honest.pilot import Noise, pilot_noise
-from bwsnooping.honest.regression import Regression
+from bwsnooping.honest.problem import HonestProblem
 from bwsnooping.honest.result import HonestInterval
 from bwsnooping.honest.search import BandwidthSearch, narrowest_bandwidth
 from bwsnooping.honest.smoothness import RULE_ORDER, Smoothness, checked_class, largest_curvature
-from bwsnooping.honest.study import Study
-from bwsnooping.kernels import KERNELS, KernelLike, get_kernel
-from bwsnooping.local import Side, Sides
-from bwsnooping.results.notes import Note
+from bwsnooping.kernels import KERNELS
+from bwsnooping.local import Sides
+from bwsnooping.local.ratio import Ratio
+from bwsnooping.notes import Note, unused
 
 _NO_FIRST_STAGE = 1e-12
+_KERNELS = (*KERNELS, "optimal")
 
 
 class Analysis:
@@ -31,24 +32,20 @@ class Analysis:
 
     def __init__(
         self,
-        study: Study,
-        *,
-        smoothness_class: str,
-        kernel: KernelLike,
-        criterion: str,
+        problem: HonestProblem,
+        smoothness_class: str = "holder",
+        optimal: bool = False,
+        criterion: str = "mse",
         bandwidth: float | None = None,
-        alpha: float = 0.05,
-        alternative: str = "two-sided",
         power: float = 0.8,
         effect_guess: float = 0.0,
     ) -> None:
-        self.study, self._class = study, checked_class(smoothness_class)
-        self._alpha, self._alternative = arguments.level(alpha, alternative)
+        """With `optimal`, the weights are the best of all, and no kernel's."""
+        self.problem, self._class = problem, checked_class(smoothness_class)
+        self._alpha, self._alternative = problem.options.alpha, problem.options.alternative
         self._bandwidth = None if bandwidth is None else arguments.positive("bandwidth", bandwidth)
-        if isinstance(kernel, str):
-            arguments.choice("kernel", kernel, [*KERNELS, "optimal"])
-        self._optimal = isinstance(kernel, str) and kernel == "optimal"
-        self._kernel = get_kernel("triangular" if self._optimal else kernel)
+        self._optimal = optimal
+        self._kernel = KERNELS["triangular"] if optimal else problem.spec.kernel
         if self._optimal and self._class != "taylor":
             raise InputError(
                 "kernel='optimal' is derived for the Taylor class. Give smoothness_class='taylor', "
@@ -56,18 +53,19 @@ class Analysis:
             )
         if self._optimal and bandwidth is not None:
             raise InputError("kernel='optimal' chooses all its weights. Leave bandwidth out.")
-        if self._optimal and study.adjusts:
+        if self._optimal and problem.adjusts:
             raise InputError(
                 "kernel='optimal' is derived without covariates or fixed effects. Leave them out, "
                 "or use kernel='triangular'."
             )
-        self._criterion = folded.Criterion.checked(criterion, alpha, power)
+        self._criterion = folded.Criterion.checked(criterion, self._alpha, power)
         self._guess = arguments.number("effect_guess", effect_guess, -1e100, 1e100)
-        self._last: tuple[float, LinearEstimator] | None = None
+        if self._guess and not problem.fuzzy:
+            problem.notes.append(unused("effect_guess", "the design is sharp"))
 
     def settings(self, function: str, **more: Any) -> dict[str, Any]:
         """The arguments that rerun the call."""
-        return self.study.settings(
+        return self.problem.settings(
             function,
             smoothness_class=self._class,
             kernel="optimal" if self._optimal else self._kernel.name,
@@ -77,7 +75,6 @@ class Analysis:
             alternative=self._alternative,
             power=self._criterion.power,
             effect_guess=self._guess,
-            exact_ties=self.study.exact_ties,
             **more,
         )
 
@@ -85,76 +82,64 @@ class Analysis:
         """The user's bounds; or, with a warning, the rule of thumb's."""
         if given.bounds:
             return given.bounds
-        bounds = tuple(map(self.rule_of_thumb, ("y", "treatment")[: self.study.n_outcomes]))
+        bounds = tuple(map(self.rule_of_thumb, ("y", "treatment")[: self.problem.n_outcomes]))
         shown = ", ".join(f"{bound:.4g}" for bound in bounds)
-        self.announce_rule_of_thumb("smoothness", f"({shown})" if self.study.fuzzy else shown)
+        self.announce_rule_of_thumb("smoothness", f"({shown})" if self.problem.fuzzy else shown)
         return bounds
 
     def rule_of_thumb(self, column: str) -> float:
         """For 'y' or 'treatment', less the part of any covariates."""
-        place = int(column == "treatment")
-        left, right = (
-            Side(side.distance, side.columns[place : place + 1], side.weights)
-            for side in self._adjusted_sides
-        )
-        return largest_curvature((left, right))
+        return largest_curvature(self._adjusted_sides, int(column == "treatment"))
 
     def announce_rule_of_thumb(self, argument: str, shown: str) -> None:
         """Warn that the bound is not the user's own."""
-        self.study.notes.add(
-            f"Using {argument}={shown}, the rule of thumb from a quartic on each side. The data "
-            f"cannot confirm such a bound: give {argument} from what you know of the subject.",
-            SmoothnessWarning,
+        self.problem.notes.append(
+            Note(
+                f"Using {argument}={shown}, the rule of thumb from a quartic on each side. The "
+                f"data cannot confirm such a bound: give {argument} from what you know of the "
+                "subject.",
+                SmoothnessWarning,
+            )
         )
 
     @cached_property
-    def _whole_sides(self) -> Sides:
-        return self.study.sides()
-
-    @cached_property
     def _adjusted_sides(self) -> Sides:
-        sides = self._whole_sides
-        if not self.study.adjusts:
-            return sides
-        weights = [np.ones(len(s.distance)) if s.weights is None else s.weights for s in sides]
-        regression = Regression(self.study, sides, weights, RULE_ORDER)
-        left, right = regression.split(regression.adjusted)
-        return replace(sides[0], columns=left), replace(sides[1], columns=right)
+        return globally_adjusted(self.problem)
 
     @cached_property
     def _sides(self) -> Sides:
-        return self.study.sides(self._bandwidth) if self._bandwidth else self._whole_sides
+        return self.problem.sides(self._bandwidth or math.inf)
 
     @cached_property
     def _noise(self) -> Noise:
-        combination = np.array([1.0, -self._guess][: self.study.n_outcomes])
-        return pilot_noise(self.study, self._sides, combination)
+        combination = np.array([1.0, -self._guess][: self.problem.n_outcomes])
+        return pilot_noise(self.problem, self._sides, combination)
 
     @cached_property
     def _search(self) -> BandwidthSearch:
-        narrowest = narrowest_bandwidth(self._sides, self.study.fewest_rows)
+        narrowest = narrowest_bandwidth(self._sides, self.problem.fewest_rows)
         return BandwidthSearch(self._sides, self._kernel, self._class, self._noise, narrowest)
 
     def frontier(self, bound: float) -> Frontier:
         """The optimal estimators under the Taylor class."""
         if not self._noise.scale > 1e-13 * max(abs(side.center()[0]) for side in self._sides):
             raise InputError(
-                f"{self.study.sample.labels['y']} does not vary about a line on each side of the "
+                f"{self.problem.sample.labels['y']} does not vary about a line on each side of the "
                 "cutoff, so there is no noise to weigh against bias. Check the outcome."
             )
         start = self._search.best(bound, self._criterion)
-        return Frontier(self.study, self._sides, self._noise, bound, start)
+        return Frontier(self.problem, self._sides, self._noise, bound, start)
 
-    def _at(self, bandwidth: float) -> LinearEstimator:
-        if self._last is None or self._last[0] != bandwidth:
-            self._last = bandwidth, local_linear(self.study, self._sides, self._kernel, bandwidth)
-        return self._last[1]
+    @cached_property
+    def _at(self) -> Callable[[float], LinearEstimator]:
+        """The search checks a bandwidth's estimator just before the interval uses it."""
+        return lru_cache(maxsize=1)(partial(local_linear, self.problem, self._sides, self._kernel))
 
     def _usable(self, bandwidth: float) -> bool:
         """Whether there is an estimate, and residuals from which to tell its variance."""
         try:
             estimator = self._at(bandwidth)
-            if self.study.fuzzy:
+            if self.problem.fuzzy:
                 _first_stage(estimator)
             return cautions.has_variation(estimator)
         except InputError:
@@ -182,7 +167,7 @@ class Analysis:
         if self._optimal:
             start = self._search.best(bound, self._criterion)
             estimator = optimal_estimator(
-                self.study, self._sides, self._noise, bound, self._criterion, start
+                self.problem, self._sides, self._noise, bound, self._criterion, start
             )
             return float(max(term.distance[-1] for term in estimator.terms)), estimator, []
         bandwidth, notes = (self._bandwidth, []) if self._bandwidth else self._searched(bound)
@@ -198,7 +183,7 @@ class Analysis:
         first_stage = 1.0 if treatment_bound is None else _first_stage(estimator)
         estimate = jump / first_stage
         # The delta method: a ratio's error is that of y - estimate * treatment, rescaled.
-        combination = (1.0, -estimate)[: self.study.n_outcomes]
+        combination = (1.0, -estimate)[: self.problem.n_outcomes]
         se = estimator.se(*combination) / abs(first_stage)
         bias = (bound + abs(estimate) * (treatment_bound or 0)) / abs(first_stage) * unit_bias
         if not math.isfinite(bias + se + (treatment_bound or 0) * unit_bias):
@@ -211,15 +196,20 @@ class Analysis:
             )
             p_value = folded.p_value(estimate, se, bias, self._alternative)
         else:
-            biases = bound * unit_bias, treatment_bound * unit_bias
-            ratio = Ratio(jump, first_stage, biases, estimator.pair_se())
-            found = ratio.confidence_set(self._alpha, self._alternative)
-            p_value = ratio.p_value(self._alternative)
-            notes += cautions.first_stage_doubts(self.study, ratio, found, bandwidth)
+            ratio = Ratio(
+                center=np.array([estimate]),
+                jump=np.zeros(1),
+                first_stage=np.array([first_stage]),
+                variance=estimator.covariance(estimate)[None],
+                bias=unit_bias * np.array([[bound, treatment_bound]]),
+            )
+            found = inversion.confidence_set(ratio, self._alpha, self._alternative)
+            p_value = inversion.p_value(ratio, self._alternative)
+            notes += cautions.first_stage_doubts(self.problem, ratio, found, bandwidth)
             fuzzy = {
                 "treatment_smoothness": treatment_bound,
                 "first_stage": first_stage,
-                "first_stage_se": ratio.se(0.0, 1.0),
+                "first_stage_se": inversion.first_stage(ratio)[1],
                 "anderson_rubin": True,
             }
         result = HonestInterval(
@@ -237,9 +227,22 @@ class Analysis:
             leverage=estimator.leverage,
             **fuzzy,
             settings={},
-            n_obs=self.study.sample.n_obs,
+            n_obs=self.problem.sample.n_obs,
         )
         return result, notes
+
+
+def with_kernel(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's arguments, with kernel='optimal' as the flag `optimal`."""
+    kernel = given["kernel"]
+    if isinstance(kernel, str) and arguments.choice("kernel", kernel, _KERNELS) == "optimal":
+        return {**given, "kernel": "triangular", "optimal": True}
+    return dict(given)
+
+
+def globally_adjusted(problem: HonestProblem) -> Sides:
+    """All rows, less what covariates explain beside the rule of thumb's quartics."""
+    return problem.adjusted(problem.sides(), KERNELS["uniform"], problem.reach, RULE_ORDER)
 
 
 def _first_stage(estimator: LinearEstimator) -> float:

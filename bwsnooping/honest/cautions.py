@@ -7,12 +7,13 @@ import numpy as np
 
 from bwsnooping import errors
 from bwsnooping.honest import normality
-from bwsnooping.honest.inversion import ConfidenceSet, Ratio
+from bwsnooping.honest.inversion import ConfidenceSet, first_stage
 from bwsnooping.honest.linear import LinearEstimator
-from bwsnooping.honest.study import Study
+from bwsnooping.honest.problem import HonestProblem
+from bwsnooping.local.ratio import Ratio
+from bwsnooping.notes import Note
 from bwsnooping.results.notes import (
     WEAK_F,
-    Note,
     few_clusters,
     has_few_clusters,
     is_weak,
@@ -30,16 +31,16 @@ _LEAST_COVERAGE, _MOST_SKEWNESS = 0.935, 0.2
 
 def has_variation(estimator: LinearEstimator) -> bool:
     """Whether the outcome's residuals can give a standard error, or no wider window would help."""
-    varies = estimator.se(*(1.0, 0.0)[: estimator.study.n_outcomes]) > 0 or _is_tied(estimator)
+    varies = estimator.se(*(1.0, 0.0)[: estimator.problem.n_outcomes]) > 0 or _is_tied(estimator)
     return varies and normality.kept_variance(estimator) >= _LEAST_KEPT
 
 
 def doubts(estimator: LinearEstimator, combination: Sequence[float]) -> Iterator[Note]:
     """Reasons to distrust the interval for this combination of the columns."""
-    labels, se = estimator.study.sample.labels, estimator.se(*combination)
+    labels, se = estimator.problem.sample.labels, estimator.se(*combination)
     outcome, x = labels["y"], labels["x"]
     if se == 0:
-        is_tied = estimator.study.vce == "nn" and _is_tied(estimator)
+        is_tied = estimator.problem.variance.from_neighbors and _is_tied(estimator)
         yield tied_outcome(outcome, x) if is_tied else zero_variance(outcome)
     elif _is_tied(estimator):
         yield Note(
@@ -48,10 +49,12 @@ def doubts(estimator: LinearEstimator, combination: Sequence[float]) -> Iterator
             f"repeated by row, give cluster={x!r} or keep one row for each value.",
             errors.ZeroVarianceWarning,
         )
-    if estimator.regression is not None and estimator.regression.dropped:
+    if estimator.regression is not None and (
+        dropped := estimator.problem.dropped(estimator.regression)
+    ):
         yield Note(
             "Dropped covariates that are constant or collinear inside the window: "
-            f"{', '.join(estimator.regression.dropped)}.",
+            f"{', '.join(dropped)}.",
             errors.CollinearityWarning,
         )
     crude = list(_few_units(estimator))
@@ -94,7 +97,9 @@ def _small_sample(estimator: LinearEstimator, combination: Sequence[float]) -> I
             cause += f", and the standard error tends to be {1 - math.sqrt(kept):.0%} too small"
         causes.append(cause)
     if normality.skewness(estimator, residuals) > _MOST_SKEWNESS:
-        causes.append(f"{estimator.study.sample.labels['y']} is too skewed or rare for so few rows")
+        causes.append(
+            f"{estimator.problem.sample.labels['y']} is too skewed or rare for so few rows"
+        )
     if causes:
         yield Note(
             f"The interval may cover less than stated: {'; '.join(causes)}. Use a wider window, or "
@@ -104,23 +109,27 @@ def _small_sample(estimator: LinearEstimator, combination: Sequence[float]) -> I
 
 
 def first_stage_doubts(
-    study: Study, ratio: Ratio, found: ConfidenceSet, bandwidth: float
+    problem: HonestProblem, ratio: Ratio, found: ConfidenceSet, bandwidth: float
 ) -> Iterator[Note]:
     """What a weak first stage does to the set, and to the numbers beside it."""
-    subject = f"At bandwidth {bandwidth:.4g} the first stage of {study.sample.labels['treatment']}"
-    se = ratio.se(0.0, 1.0)
+    subject = (
+        f"At bandwidth {bandwidth:.4g} the first stage of {problem.sample.labels['treatment']}"
+    )
+    jump, se, bias = first_stage(ratio)
     if math.isinf(found.lower) and math.isinf(found.upper):
         shape = "the whole line" if math.isnan(found.gap_lower) else "two rays"
-        remedy = " A smaller bandwidth, or an effect_guess away from 0, lowers that bias."
+        remedy = ""
+        if bias > se:
+            remedy = " A smaller bandwidth, or an effect_guess away from 0, lowers that bias."
         yield Note(
-            f"{subject}, {ratio.first_stage:.3g} (se {se:.3g}, bias up to {ratio.biases[1]:.3g}), "
+            f"{subject}, {jump:.3g} (se {se:.3g}, bias up to {bias:.3g}), "
             f"cannot be told from zero, so the confidence set is unbounded: {shape}. Report the "
-            f"set, and not the estimate and its standard error.{remedy * (ratio.biases[1] > se)}",
+            f"set, and not the estimate and its standard error.{remedy}",
             errors.WeakFirstStageWarning,
         )
-    elif is_weak(ratio.first_stage, se):
+    elif is_weak(jump, se):
         yield Note(
-            f"{subject} is weak (F = {(ratio.first_stage / se) ** 2:.2g}, below {WEAK_F}). The "
+            f"{subject} is weak (F = {(jump / se) ** 2:.2g}, below {WEAK_F}). The "
             "confidence set allows for that; the estimate and its standard error do not.",
             errors.WeakFirstStageWarning,
         )

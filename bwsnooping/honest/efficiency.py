@@ -10,12 +10,15 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import Column, Frame
+from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError
 from bwsnooping.honest import folded
 from bwsnooping.honest.analysis import Analysis
+from bwsnooping.honest.problem import HonestProblem
 from bwsnooping.honest.result import BiasAwareResult
 from bwsnooping.honest.smoothness import Smoothness
-from bwsnooping.honest.study import prepare
+from bwsnooping.notes import warned
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading
 
@@ -93,6 +96,7 @@ def efficiency_bound(
     weights: Column = None,
     treated: str = "at_or_above",
     donut: float = 0.0,
+    threads: int | None = None,
 ) -> EfficiencyBound:
     """How much shorter than the optimal bias-aware interval any valid interval could be.
 
@@ -105,12 +109,12 @@ def efficiency_bound(
 
     Parameters
     ----------
-    y, x, data, cutoff, smoothness, alpha, weights, treated, donut
-        As for `rd_honest`, with ``smoothness_class="taylor"`` and ``kernel="optimal"``.
     criterion : {"length", "one-sided"}
         Which interval to judge. RDHonest's "FLCI" and "OCI" mean the same.
     power : float
         The quantile of a one-sided interval's excess length, from 0.5.
+    smoothness : float, optional
+        M for the Taylor class. By default, and with a warning, the rule of thumb of `rd_honest`.
 
     Returns
     -------
@@ -133,34 +137,34 @@ def efficiency_bound(
     >>> round(bound.efficiency, 2), round(bound.asymptotic_efficiency, 3)
     (0.96, 0.957)
     """
+    problem = HonestProblem(Problem.read(locals(), Reading()), reports_variance=False)
     given = Smoothness.checked(smoothness, "taylor", fuzzy=False)
     goal = folded.Criterion.checked(criterion, alpha, power, ("length", "one-sided"))
     if goal.alpha == 0.5:
         raise InputError("alpha must be below 0.5 for an efficiency bound.")
-    # No standard error is reported, and 'hc0' brings no note on how neighbours take weights.
-    study = prepare(y, x, data, cutoff, None, weights, None, "hc0", 3, treated=treated, donut=donut)
-    analysis = Analysis(study, smoothness_class="taylor", kernel="optimal", criterion=goal.name)
+    analysis = Analysis(problem, "taylor", optimal=True, criterion=goal.name, power=goal.power)
     (bound,) = analysis.bounds(given)
     least, minimax = _lengths(analysis.frontier(bound).best, goal)
     least_in_limit, minimax_in_limit = _lengths(_best_in_the_limit, goal)
-    settings = study.settings(
+    settings = problem.settings(
         "efficiency_bound",
         smoothness=given.setting,
         criterion=goal.name,
         alpha=goal.alpha,
         power=goal.power,
     )
-    del settings["vce"], settings["neighbors"]
-    return EfficiencyBound(
+    del settings["vce"], settings["neighbors"], settings["exact_ties"]
+    result = EfficiencyBound(
         efficiency=least / minimax,
         asymptotic_efficiency=least_in_limit / minimax_in_limit,
         minimax_length=minimax,
         least_length=least,
         smoothness=bound,
         settings=settings,
-        n_obs=study.sample.n_obs,
-        notes=study.notes.sentences,
+        n_obs=problem.sample.n_obs,
+        notes=tuple(problem.notes),
     )
+    return warned(result)
 
 
 def _lengths(best: BestFor, goal: folded.Criterion) -> tuple[float, float]:

@@ -8,20 +8,20 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import Column, Frame, IntArray
+from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError
 from bwsnooping.honest import folded
+from bwsnooping.honest.analysis import globally_adjusted
 from bwsnooping.honest.cautions import doubts
 from bwsnooping.honest.linear import LinearEstimator, fit_side, make_term
+from bwsnooping.honest.problem import SIDE_NAMES, HonestProblem, value_ends
 from bwsnooping.honest.result import BiasAwareResult
 from bwsnooping.honest.smoothness import CLASS_NAMES, checked_class
-from bwsnooping.honest.study import SIDE_NAMES, Study, prepare, value_ends
 from bwsnooping.local import Side
+from bwsnooping.notes import Note, first_of_each_kind, warned
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
-from bwsnooping.results.notes import (
-    Note,
-    first_of_each_kind,
-)
 
 _USUAL_GROUP = 200
 _LARGEST_GROUP = 10**12
@@ -65,12 +65,17 @@ def smoothness_bound(
     smoothness_class: str = "holder",
     group_size: int | None = None,
     weights: Column = None,
-    cluster: Column = None,
+    cluster: Any = None,
     vce: str | None = None,
     neighbors: int = 3,
     alpha: float = 0.05,
     treated: str = "at_or_above",
     donut: float = 0.0,
+    covariates: Any = None,
+    categorical: Any = None,
+    absorb: Any = None,
+    exact_ties: bool = False,
+    threads: int | None = None,
 ) -> SmoothnessBound:
     """Estimate a lower bound on the smoothness constant M, with a one-sided interval.
 
@@ -81,12 +86,12 @@ def smoothness_bound(
 
     Parameters
     ----------
-    y, x, data, cutoff, smoothness_class, weights, cluster, vce, neighbors, alpha, treated, donut
-        As for `rd_honest`.
     group_size : int, optional
         Distinct values of x in each group. Larger groups are less noisy, but average the curvature
         over a longer stretch. By default 200, kept between a twentieth and a third of the values
         on the side that has fewer.
+    covariates : table, array_like or list of str, optional
+        What they explain beside a quartic on each side is taken out of the outcome first.
 
     Returns
     -------
@@ -107,18 +112,15 @@ def smoothness_bound(
     >>> 1 < smoothness_bound(y, x, group_size=300).lower < 2
     True
     """
-    smoothness_class = checked_class(smoothness_class)
-    alpha, _ = arguments.level(alpha, "two-sided")
-    study = prepare(
-        y, x, data, cutoff, None, weights, cluster, vce, neighbors, treated=treated, donut=donut
-    )
+    problem = HonestProblem(Problem.read(locals(), Reading()))
+    smoothness_class, alpha = checked_class(smoothness_class), problem.options.alpha
     rows: list[dict[str, Any]] = []
     cautions: list[Note] = []
-    sides = study.sides()
+    sides = globally_adjusted(problem)
     ends = [value_ends(side) for side in sides]
     group_size = _group_size(group_size, [len(side_ends) for side_ends in ends])
     for side, side_ends, name in zip(sides, ends, SIDE_NAMES, strict=True):
-        contrast = _contrast(study, side, name, side_ends[group_size * np.arange(1, 4) - 1])
+        contrast = _contrast(problem, side, name, side_ends[group_size * np.arange(1, 4) - 1])
         gap, se, unit = float(contrast.values[0]), contrast.se(1.0), contrast.bias(smoothness_class)
         if not (abs(gap) + se) < 1e300 * unit:
             raise InputError(f"The curvature {name} of the cutoff overflows. Rescale x.")
@@ -126,26 +128,27 @@ def smoothness_bound(
         distance = contrast.terms[0].distance
         found = {"curvature": gap / unit, "se": se / unit}
         rows.append({"side": name, **found, "reach": distance[-1], "n": len(distance)})
-    study.notes.extend(first_of_each_kind(cautions))
+    problem.notes.extend(first_of_each_kind(cautions))
     both = {"side": "both", "reach": max(r["reach"] for r in rows), "n": sum(r["n"] for r in rows)}
     for column, level in (("estimate", 0.5), ("lower", alpha)):
         both[column] = max(_lower_limit(row["curvature"], row["se"], level / 2) for row in rows)
         for row in rows:
             row[column] = _lower_limit(row["curvature"], row["se"], level)
     order = ["side", "estimate", "lower", "curvature", "se", "reach", "n"]
-    return SmoothnessBound(
+    result = SmoothnessBound(
         estimate=both["estimate"],
         lower=both["lower"],
         table=pd.DataFrame([*rows, both], columns=order),
-        settings=study.settings(
+        settings=problem.settings(
             "smoothness_bound",
             smoothness_class=smoothness_class,
             group_size=group_size,
             alpha=alpha,
         ),
-        n_obs=study.sample.n_obs,
-        notes=study.notes.sentences,
+        n_obs=problem.sample.n_obs,
+        notes=tuple(problem.notes),
     )
+    return warned(result)
 
 
 def _lower_limit(curvature: float, se: float, alpha: float) -> float:
@@ -165,7 +168,7 @@ def _group_size(given: Any, n_values: list[int]) -> int:
     return size
 
 
-def _contrast(study: Study, side: Side, name: str, ends: IntArray) -> LinearEstimator:
+def _contrast(problem: HonestProblem, side: Side, name: str, ends: IntArray) -> LinearEstimator:
     """The line through the outer groups' means, less the middle group's mean."""
     distance, rows, starts = side.distance, slice(0, ends[-1]), np.append(0, ends[:-1])
     sizes = ends - starts
@@ -175,4 +178,4 @@ def _contrast(study: Study, side: Side, name: str, ends: IntArray) -> LinearEsti
     near, middle, far = np.add.reduceat(shares * (distance[rows] - distance[0]), starts)
     nearness = (far - middle) / (far - near)
     weights = shares * np.repeat([nearness, -1, 1 - nearness], sizes)
-    return LinearEstimator(study, [make_term(study, side, weights, fit)], (0,))
+    return LinearEstimator(problem, [make_term(problem, side, weights, fit)], (0,))

@@ -7,7 +7,6 @@ import numpy as np
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.honest.linear import LinearEstimator
 from bwsnooping.honest.pilot import shared_variance
-from bwsnooping.local.sandwich import LEVERAGE_POWERS
 
 
 def kept_variance(estimator: LinearEstimator) -> float:
@@ -16,21 +15,20 @@ def kept_variance(estimator: LinearEstimator) -> float:
     Residuals lack the part of the noise that the fit took up. hc2 and hc3 put it back, and
     neighbours' residuals lack it only once covariates have been fitted.
     """
-    vce, regression, weights = estimator.study.vce, estimator.regression, estimator.weights
-    if vce in LEVERAGE_POWERS or (vce == "nn" and regression is None):
+    variance, regression = estimator.problem.variance, estimator.regression
+    if variance.uses_leverage or variance.cluster_power:
         return 1.0
-    if regression is None:
-        terms = estimator.terms
-        lost = sum(_lost(t.fit.design, t.fit.weights, t.weights, t.cluster) for t in terms)
-    else:
-        design, absorbed = regression.hat_parts(estimator.codes)
-        lost = _lost(design, regression.weights, weights, estimator.codes)
-        lost += float(weights**2 @ absorbed)
-        if vce == "nn":
+    if variance.from_neighbors and regression is None:
+        return 1.0
+    weights = estimator.weights
+    lost = _lost(*estimator.projection, weights, estimator.codes)
+    if regression is not None:
+        lost += float(weights**2 @ regression.leverage_of_levels(estimator.codes))
+        if variance.from_neighbors:
             # Neighbours bring their own loss, even those that have no weight themselves.
             theirs = float(weights @ weights) * regression.n_coefficients / len(weights)
-            lost += max(theirs - lost, 0.0) / (estimator.study.neighbors + 1)
-    return max(float(1 - lost / (weights @ weights)), 0.0) * estimator.degrees_factor
+            lost += max(theirs - lost, 0.0) / (estimator.problem.spec.neighbors + 1)
+    return max(float(1 - lost / (weights @ weights)), 0.0) * estimator.factor(estimator.codes)
 
 
 def _lost(

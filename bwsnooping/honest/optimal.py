@@ -18,7 +18,7 @@ from bwsnooping.errors import InputError
 from bwsnooping.honest.folded import Criterion, Price
 from bwsnooping.honest.linear import LinearEstimator, fit_side, local_linear, make_term
 from bwsnooping.honest.pilot import Noise
-from bwsnooping.honest.study import SIDE_NAMES, Study, fewest_distance
+from bwsnooping.honest.problem import SIDE_NAMES, HonestProblem, fewest_distance
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import Side, Sides
 
@@ -99,7 +99,7 @@ class Frontier:
     """The linear estimators that have the least variance for their worst-case bias."""
 
     def __init__(
-        self, study: Study, sides: Sides, noise: Noise, bound: float, start: float
+        self, problem: HonestProblem, sides: Sides, noise: Noise, bound: float, start: float
     ) -> None:
         """`start` is a good triangular bandwidth."""
         self._scale = noise.scale or 1.0
@@ -107,7 +107,7 @@ class Frontier:
         self._penalty = 0.0
         with _explained_overflow():
             self.solvers = [
-                _SideWeights(side, variance, start, fewest_distance(side, study.fewest_rows))
+                _SideWeights(side, variance, start, fewest_distance(side, problem.fewest_rows))
                 for side, variance in zip(sides, noise.variances, strict=True)
             ]
 
@@ -165,25 +165,30 @@ def _explained_overflow() -> Iterator[None]:
 
 
 def optimal_estimator(
-    study: Study, sides: Sides, noise: Noise, bound: float, criterion: Criterion, start: float
+    problem: HonestProblem,
+    sides: Sides,
+    noise: Noise,
+    bound: float,
+    criterion: Criterion,
+    start: float,
 ) -> LinearEstimator:
     """The best linear estimator for independent rows. `start` is the best triangular bandwidth."""
-    frontier = Frontier(study, sides, noise, bound, start)
+    frontier = Frontier(problem, sides, noise, bound, start)
     solvers, solutions = frontier.solvers, frontier.weights(criterion.price)
     terms = []
     for side, name, sign, solver, weights in zip(
-        sides, SIDE_NAMES, study.signs, solvers, solutions, strict=True
+        sides, SIDE_NAMES, problem.signs, solvers, solutions, strict=True
     ):
         size = max(int(np.flatnonzero(weights).max(initial=0)) + 1, solver.fewest)
         weights = np.pad(weights[:size], (0, max(size - len(weights), 0)))
         fit = fit_side(side, solver.precision[:size], 1, name)
         # The bias bound needs weights that reproduce a line exactly, whatever the solver left.
         weights += fit.estimator_weights() - fit.weights * (fit.design @ (weights @ fit.design))
-        terms.append(make_term(study, side, sign * weights, fit))
+        terms.append(make_term(problem, side, sign * weights, fit))
     # Where a gap at the cutoff dwarfs the spread of x, rounding can stop the solver short.
     rivals = (
-        LinearEstimator(study, terms, study.signs),
-        local_linear(study, sides, KERNELS["triangular"], start),
+        LinearEstimator(problem, terms, problem.signs),
+        local_linear(problem, sides, KERNELS["triangular"], start),
     )
     return min(rivals, key=lambda rival: _loss(rival, solvers, noise, bound, criterion))
 

@@ -8,8 +8,7 @@ import numpy as np
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.errors import InputError
 from bwsnooping.honest.linear import fit_side, kernel_weights
-from bwsnooping.honest.regression import Regression
-from bwsnooping.honest.study import SIDE_NAMES, Study, covering_distance
+from bwsnooping.honest.problem import SIDE_NAMES, HonestProblem, covering_distance
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import Sides
 
@@ -24,18 +23,20 @@ class Noise:
     scale: float
     variances: tuple[float, float]
     shared: float = 0.0
+    second_shared: float = 0.0
+    """The same for a second way of clustering."""
 
 
-def pilot_noise(study: Study, sides: Sides, combination: FloatArray) -> Noise:
+def pilot_noise(problem: HonestProblem, sides: Sides, combination: FloatArray) -> Noise:
     """From the residuals of a triangular local linear fit at the Imbens-Kalyanaraman bandwidth."""
-    bandwidth = _pilot_bandwidth(study, sides)
+    bandwidth = _pilot_bandwidth(problem, sides)
     try:
-        residuals = _residuals(study, sides, combination, bandwidth)
+        residuals = _residuals(problem, sides, combination, bandwidth)
     except InputError:
-        if not study.adjusts:
+        if not problem.adjusts:
             raise
         # That rule knows no covariates, and its window may be too small for them.
-        residuals = _residuals(study, sides, combination, 2 * study.reach)
+        residuals = _residuals(problem, sides, combination, 2 * problem.reach)
     row_weights = [
         1.0 if side.weights is None else side.weights[: len(own)]
         for side, own in zip(sides, residuals, strict=True)
@@ -46,31 +47,29 @@ def pilot_noise(study: Study, sides: Sides, combination: FloatArray) -> Noise:
     residuals = [values / scale for values in residuals]
     left, right = (float(np.mean(w * r**2)) for w, r in zip(row_weights, residuals, strict=True))
     floor = _LEAST_VARIANCE * max(left, right) or 1.0
-    return Noise(scale, (max(left, floor), max(right, floor)), _shared_by_sides(sides, residuals))
+    return Noise(scale, (max(left, floor), max(right, floor)), *_shared(sides, residuals))
 
 
 def _residuals(
-    study: Study, sides: Sides, combination: FloatArray, bandwidth: float
+    problem: HonestProblem, sides: Sides, combination: FloatArray, bandwidth: float
 ) -> list[FloatArray]:
     fits = [
         fit_side(side, kernel_weights(side, KERNELS["triangular"], bandwidth), 1, name)
         for side, name in zip(sides, SIDE_NAMES, strict=True)
     ]
-    if study.adjusts:
-        regression = Regression(study, sides, [fit.weights for fit in fits], 1)
-        return regression.split(combination @ regression.residuals)
+    sides = problem.adjusted(sides, KERNELS["triangular"], bandwidth, 1)
     return [
         fit.residuals(combination @ side.columns[:, : len(fit.weights)])
         for side, fit in zip(sides, fits, strict=True)
     ]
 
 
-def _pilot_bandwidth(study: Study, sides: Sides) -> float:
+def _pilot_bandwidth(problem: HonestProblem, sides: Sides) -> float:
     everything = 2 * float(max(side.distance[-1] for side in sides))
     try:
-        chosen = study.ik_bandwidth(KERNELS["triangular"], sides)
+        chosen = problem.ik_bandwidth(KERNELS["triangular"])
     except InputError:
-        study.notes.add(
+        problem.notes.append(
             "The data give no Imbens-Kalyanaraman bandwidth, so the variance that chose the "
             "estimator comes from a line through each whole side."
         )
@@ -80,12 +79,14 @@ def _pilot_bandwidth(study: Study, sides: Sides) -> float:
     return everything if math.isinf(least) else max(chosen, least)
 
 
-def _shared_by_sides(sides: Sides, residuals: list[FloatArray]) -> float:
-    left, right = sides[0].cluster, sides[1].cluster
-    if left is None or right is None:
-        return 0.0
-    codes = np.append(left[: len(residuals[0])], right[: len(residuals[1])])
-    return shared_variance(codes, np.concatenate(residuals))
+def _shared(sides: Sides, residuals: list[FloatArray]) -> list[float]:
+    """For each way of clustering."""
+    n_left, n_right = map(len, residuals)
+    ways = list(zip(sides[0].groupings(), sides[1].groupings(), strict=True))[:2]
+    return [
+        shared_variance(np.append(left[:n_left], right[:n_right]), np.concatenate(residuals))
+        for left, right in ways
+    ]
 
 
 def shared_variance(codes: IntArray, pooled: FloatArray) -> float:

@@ -7,7 +7,7 @@ from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.honest.bias import BIASES
 from bwsnooping.honest.linear import kernel_weights
 from bwsnooping.honest.pilot import Noise
-from bwsnooping.honest.study import value_ends
+from bwsnooping.honest.problem import value_ends
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, Sides, SingularFit
 
@@ -33,7 +33,9 @@ class RunningRisk:
     @staticmethod
     def suits(sides: Sides, kernel: Kernel, noise: Noise) -> bool:
         """Whether power sums can express the risk and keep their digits."""
-        if kernel.coefficients is None or len(kernel.coefficients) > 5 or noise.shared:
+        if kernel.coefficients is None or len(kernel.coefficients) > 5:
+            return False
+        if noise.shared or noise.second_shared:
             return False
         for distance in (side.distance for side in sides):
             middle = distance[len(distance) // 2]
@@ -128,7 +130,7 @@ class DirectRisk:
 
     def _at(self, bandwidth: float) -> tuple[float, float]:
         bias = variance = 0.0
-        codes, signed = [], []
+        shared, groupings, signed = (self._noise.shared, self._noise.second_shared), [], []
         for side, own, sign in zip(self._sides, self._noise.variances, (-1, 1), strict=True):
             weights = kernel_weights(side, self._kernel, bandwidth)
             rows = slice(0, len(weights))
@@ -139,13 +141,12 @@ class DirectRisk:
                 return np.nan, np.nan
             bias += self._bias(distance, weights)
             row_variances = own if side.weights is None else own / side.weights[rows]
-            variance += np.sum(weights**2 * np.maximum(row_variances - self._noise.shared, 0))
-            if side.cluster is not None:
-                codes.append(side.cluster[rows])
-                signed.append(sign * weights)
-        if self._noise.shared:
-            totals = np.bincount(np.concatenate(codes), np.concatenate(signed))
-            variance += self._noise.shared * float(totals @ totals)
+            variance += np.sum(weights**2 * np.maximum(row_variances - sum(shared), 0))
+            groupings.append([codes[rows] for codes in side.groupings()])
+            signed.append(sign * weights)
+        for shock, left, right in zip(shared, *groupings, strict=False):
+            totals = np.bincount(np.append(left, right), np.concatenate(signed))
+            variance += shock * float(totals @ totals)
         return bias, variance
 
 

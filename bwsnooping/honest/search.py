@@ -8,8 +8,8 @@ from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.honest.folded import Criterion
 from bwsnooping.honest.pilot import Noise
+from bwsnooping.honest.problem import SIDE_NAMES, fewest_distance
 from bwsnooping.honest.risk import DirectRisk, RunningRisk
-from bwsnooping.honest.study import SIDE_NAMES, fewest_distance
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Sides
 

@@ -11,14 +11,17 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, Column, Frame
+from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError
-from bwsnooping.honest.analysis import Analysis
-from bwsnooping.honest.breakdown import Breakdown
-from bwsnooping.honest.result import FUZZY_METHODS, BiasAwareResult
+from bwsnooping.honest.analysis import Analysis, with_kernel
+from bwsnooping.honest.interval import rd_honest
+from bwsnooping.honest.problem import HonestProblem
+from bwsnooping.honest.result import FUZZY_METHODS, BiasAwareResult, HonestInterval
 from bwsnooping.honest.smoothness import CLASS_NAMES
-from bwsnooping.honest.study import prepare
 from bwsnooping.kernels import KernelLike
 from bwsnooping.limits import MAX_SMOOTHNESS_GRID
+from bwsnooping.notes import Note, about, first_of_each_kind, warned
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
 from bwsnooping.results.tidy import confidence_set
@@ -29,6 +32,9 @@ if TYPE_CHECKING:
 _ROWS_IN_SUMMARY = 8
 # The default range runs from a twentieth of the landmarks to three times them.
 _MARGINS = (1 / 20, 3)
+_STRIDE = 1.5
+_TOLERANCE = 1e-6
+_NEGLIGIBLE_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,10 +84,11 @@ class SmoothnessSensitivity(BiasAwareResult):
         """The estimate and interval against M, marking where significance is lost."""
         from bwsnooping.honest.sensitivity_plot import plot_sensitivity
 
-        return plot_sensitivity(self, ax)
+        landmarks = self.breakdown, self.rule_of_thumb
+        return plot_sensitivity(self.table, self.settings, *landmarks, ax)
 
 
-@arguments.public
+@arguments.like(rd_honest)
 def smoothness_sensitivity(
     y: Column,
     x: Column,
@@ -98,7 +105,7 @@ def smoothness_sensitivity(
     treatment: Column = None,
     treatment_smoothness: float | None = None,
     weights: Column = None,
-    cluster: Column = None,
+    cluster: Any = None,
     vce: str | None = None,
     neighbors: int = 3,
     exact_ties: bool = False,
@@ -112,6 +119,7 @@ def smoothness_sensitivity(
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
+    threads: int | None = None,
 ) -> SmoothnessSensitivity:
     """`rd_honest` over a range of smoothness bounds, and the bound at which significance is lost.
 
@@ -120,8 +128,6 @@ def smoothness_sensitivity(
 
     Parameters
     ----------
-    y, x
-        As for `rd_honest`, like every argument not listed here.
     smoothness_range : (float, float), optional
         The least and greatest M: log-spaced, or evenly if the least is 0. By default the range
         takes in the rule of thumb and the breakdown value.
@@ -148,33 +154,15 @@ def smoothness_sensitivity(
     >>> smoothness_sensitivity(y, x, bandwidth=0.5).breakdown > 2
     True
     """
+    given = with_kernel(locals())
     n_grid = arguments.integer("n_grid", n_grid, 2, MAX_SMOOTHNESS_GRID)
     null, span = arguments.number("null", null, -1e100, 1e100), _given_range(smoothness_range)
     if treatment_smoothness is not None:
         if treatment is None:
             raise InputError("treatment_smoothness needs treatment. Give it, or leave both out.")
         treatment_smoothness = arguments.number("treatment_smoothness", treatment_smoothness, 0)
-    study = prepare(
-        *(y, x, data, cutoff, treatment, weights, cluster, vce, neighbors, exact_ties),
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        treated=treated,
-        donut=donut,
-        treatment_level=treatment_level,
-        needs_all_rows="The rule of thumb",
-    )
-    analysis = Analysis(
-        study,
-        smoothness_class=smoothness_class,
-        kernel=kernel,
-        criterion=criterion,
-        bandwidth=bandwidth,
-        alpha=alpha,
-        alternative=alternative,
-        power=power,
-        effect_guess=effect_guess,
-    )
+    problem = HonestProblem(Problem.read(given, Reading(needs_all_rows="The rule of thumb")))
+    analysis = arguments.call_with(Analysis, given, problem)
     settings = analysis.settings(
         "smoothness_sensitivity",
         smoothness_range=span and list(span),
@@ -182,7 +170,7 @@ def smoothness_sensitivity(
         null=null,
         treatment_smoothness=treatment_smoothness,
     )
-    if study.fuzzy and treatment_smoothness is None:
+    if problem.fuzzy and treatment_smoothness is None:
         treatment_smoothness = analysis.rule_of_thumb("treatment")
         analysis.announce_rule_of_thumb("treatment_smoothness", f"{treatment_smoothness:.4g}")
     try:
@@ -200,19 +188,20 @@ def smoothness_sensitivity(
     breakdown = search.locate()
     regained = table["smoothness"][table["significant"] & (table["smoothness"] > breakdown)]
     if len(regained):
-        study.notes.add(
+        problem.notes.append(
             f"As the bandwidth narrows the estimate moves, and the interval excludes {null:g} at "
             f"some larger M, between {regained.min():.4g} and {regained.max():.4g}."
         )
-    study.notes.extend(search.cautions(grid))
-    return SmoothnessSensitivity(
+    problem.notes.extend(search.cautions(grid))
+    result = SmoothnessSensitivity(
         table=table,
         breakdown=breakdown,
         rule_of_thumb=thumb,
         settings=settings,
-        n_obs=study.sample.n_obs,
-        notes=study.notes.sentences,
+        n_obs=problem.sample.n_obs,
+        notes=tuple(problem.notes),
     )
+    return warned(result)
 
 
 def _given_range(smoothness_range: Any) -> tuple[float, float] | None:
@@ -225,3 +214,54 @@ def _given_range(smoothness_range: Any) -> tuple[float, float] | None:
             "For one bound, use rd_honest."
         )
     return low, high
+
+
+class Breakdown:
+    """Remembers each interval, so that the table and the search never disagree."""
+
+    def __init__(self, analysis: Analysis, treatment_bound: float | None, null: float) -> None:
+        self._analysis, self._treatment_bound, self._null = analysis, treatment_bound, null
+        self._found: dict[float, tuple[HonestInterval, list[Note]]] = {}
+        start = self._interval(0.0)
+        size = max(start.se, 1e-6 * abs(start.estimate - null)) or 1.0
+        # An estimator that spans h has a bias of the order of M h^2.
+        reach = min(start.bandwidth, analysis.problem.reach)
+        self.negligible = _NEGLIGIBLE_SHARE * size * abs(start.first_stage or 1) / reach / reach
+        """A bound too small to move the interval."""
+        if not 1e-290 < self.negligible < 1e290:
+            raise InputError("Smoothness bounds are out of range in these units. Rescale x.")
+
+    def _interval(self, bound: float) -> HonestInterval:
+        if bound not in self._found:
+            self._found[bound] = self._analysis.interval(bound, self._treatment_bound)
+        return self._found[bound][0]
+
+    def _significant(self, bound: float) -> bool:
+        return not self._interval(bound).contains(self._null)
+
+    def row(self, bound: float) -> dict[str, Any]:
+        """Of the sensitivity table."""
+        numbers = self._interval(bound).row()
+        return {"smoothness": bound, **numbers, "significant": self._significant(bound)}
+
+    def locate(self) -> float:
+        """The first loss of significance: by strides up from zero, then by bisection."""
+        if not self._significant(0.0):
+            return 0.0
+        bound = self.negligible
+        while self._significant(bound):
+            bound *= _STRIDE
+        high = min(bound for bound in self._found if not self._significant(bound))
+        low = max(bound for bound in self._found if bound < high)
+        while high - low > _TOLERANCE * max(high, _TOLERANCE * self.negligible):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._significant(middle) else (low, middle)
+        return high
+
+    def cautions(self, grid: list[float]) -> list[Note]:
+        """Each kind of warning once, at the least of these bounds that deserves it."""
+        return first_of_each_kind(
+            about(f"First at M = {bound:.4g}", note)
+            for bound in sorted({*grid, self.locate()})
+            for note in self._found[bound][1]
+        )

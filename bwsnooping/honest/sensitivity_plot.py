@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +13,22 @@ from matplotlib.patches import Rectangle
 from bwsnooping._typing import FloatArray
 from bwsnooping.report import plotting, words
 
-if TYPE_CHECKING:
-    from bwsnooping.honest.sensitivity import SmoothnessSensitivity
-
 _BELOW_LEGEND = 0.85
 # A fuzzy limit farther from the estimate than this many of its usual margins does not set the axis.
 _MOST_MARGINS = 3
 
 
-def plot_sensitivity(result: SmoothnessSensitivity, ax: Axes | None) -> Axes:
+def plot_sensitivity(
+    table: pd.DataFrame,
+    given: Mapping[str, Any],
+    breakdown: float,
+    rule_of_thumb: float | None,
+    ax: Axes | None,
+) -> Axes:
     """The estimate and the set against M, marking where significance is lost."""
-    ax, given = plotting.axes(ax), result.settings
-    bounds, estimate = result.table[["smoothness", "estimate"]].to_numpy().T
-    edges = _edges(result.table)
+    ax = plotting.axes(ax)
+    bounds, estimate = table[["smoothness", "estimate"]].to_numpy().T
+    edges = _edges(table)
     ax.plot(bounds, estimate, label="Estimate", **plotting.ESTIMATE)
     finite = [
         np.where(np.isfinite(edge), edge, np.nan) for edge in edges if np.isfinite(edge).any()
@@ -34,15 +38,15 @@ def plot_sensitivity(result: SmoothnessSensitivity, ax: Axes | None) -> Axes:
         ax.plot(bounds, edge, label=label, **plotting.UNIFORM)
     ax.axhline(given["null"], **plotting.ZERO)
     for name, bound, style in (
-        ("Significance lost", result.breakdown, plotting.REFERENCE),
-        ("Rule of thumb", result.rule_of_thumb, plotting.POINTWISE),
+        ("Significance lost", breakdown, plotting.REFERENCE),
+        ("Rule of thumb", rule_of_thumb, plotting.POINTWISE),
     ):
         if bound and bounds[0] <= bound <= bounds[-1]:
             label = f"{name}, M = {words.short(bound, 3)}"
             ax.axvline(bound, ymax=_BELOW_LEGEND, label=label, **style)
     bottom, top = ax.get_ylim()
-    if "gap_lower" in result.table:
-        bottom, top = _informative(result, finite) or (bottom, top)
+    if "gap_lower" in table:
+        bottom, top = _informative(table, given["null"], finite) or (bottom, top)
         for line in ax.lines[: 1 + len(finite)]:
             # A limit that runs off to infinity stops short of the legend.
             line.set_clip_path(Rectangle((0, 0), 1, _BELOW_LEGEND, transform=ax.transAxes))
@@ -54,7 +58,7 @@ def plot_sensitivity(result: SmoothnessSensitivity, ax: Axes | None) -> Axes:
             # Where the set is the whole line, the ray has grown to close the gap.
             ray[np.isinf(edges[:2]).all(axis=0)] = whole
             ax.fill_between(bounds, ray, end, **plotting.SHADE)
-    unbounded = np.isinf(result.table[["lower", "upper"]].to_numpy()).all(axis=1)
+    unbounded = np.isinf(table[["lower", "upper"]].to_numpy()).all(axis=1)
     if unbounded.any():
         marks = np.where(unbounded, 0.015, np.nan)
         style = {"color": "0.35", "marker": "x", "markersize": 3, "linestyle": "none"}
@@ -69,16 +73,16 @@ def plot_sensitivity(result: SmoothnessSensitivity, ax: Axes | None) -> Axes:
 
 
 def _informative(
-    result: SmoothnessSensitivity, edges: list[FloatArray]
+    table: pd.DataFrame, null: float, edges: list[FloatArray]
 ) -> tuple[float, float] | None:
     """The vertical range for a fuzzy set, whose limits can lie at any distance."""
-    estimate, se, bias = result.table[["estimate", "se", "max_bias"]].to_numpy().T
+    estimate, se, bias = table[["estimate", "se", "max_bias"]].to_numpy().T
     margin = bias + 2 * se
     reach = _MOST_MARGINS * np.median(margin)
     near = np.concatenate([estimate, *edges])
     near = near[np.abs(near - np.median(estimate)) <= reach]
     usual = np.median(estimate) + np.array([-1, 1]) * margin.min()
-    shown = np.concatenate([near, usual, [result.settings["null"]]])
+    shown = np.concatenate([near, usual, [null]])
     low, high = float(shown.min()), float(shown.max())
     return (low - (high - low) / 20, high + (high - low) / 20) if low < high else None
 

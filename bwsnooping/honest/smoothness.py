@@ -12,11 +12,11 @@ from numpy.polynomial import Polynomial
 from bwsnooping import arguments
 from bwsnooping._core import side_sums
 from bwsnooping._typing import FloatArray
-from bwsnooping.columns import Sample
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import Side, Sides, SingularFit, arrange
 from bwsnooping.local.single import fitted_polynomial
+from bwsnooping.problem import Problem
 from bwsnooping.storage import Stored
 from bwsnooping.threads import threads_for
 
@@ -48,14 +48,12 @@ class Smoothness(Stored):
             )
         return cls(tuple(arguments.number("smoothness", bound, 0) for bound in bounds), kind)
 
-    def filled(self, sample: Sample, outcome: str = "y") -> Smoothness:
+    def filled(self, problem: Problem) -> Smoothness:
         """With the rule of thumb's bounds, if it has none."""
         if self.bounds:
             return self
-        columns = [sample[name] for name in (outcome, "treatment") if name in sample.values]
-        x, weights = sample["x"], sample.get("weights")
-        bounds = (rule_of_thumb(x, column, sample.cutoff, weights) for column in columns)
-        return replace(self, bounds=tuple(bounds))
+        sides, count = problem.all_sides(), 1 + ("treatment" in problem.sample.values)
+        return replace(self, bounds=tuple(largest_curvature(sides, i) for i in range(count)))
 
     @property
     def setting(self) -> float | list[float] | None:
@@ -82,10 +80,11 @@ def rule_of_thumb(
     return largest_curvature(arrange(x, cutoff, reach, [y], weights, None, threads))
 
 
-def largest_curvature(sides: Sides) -> float:
-    """The rule of thumb, for sides that hold one column."""
+def largest_curvature(sides: Sides, column: int = 0) -> float:
+    """The rule of thumb, for one of the sides' columns."""
+    alone = [Side(s.distance, s.columns[column : column + 1], s.weights) for s in sides]
     with np.errstate(all="ignore"):
-        bound = np.max([_curvature(*pair) for pair in zip(sides, ("left", "right"), strict=True)])
+        bound = np.max([_curvature(*pair) for pair in zip(alone, ("left", "right"), strict=True)])
     if not np.isfinite(bound):
         raise InputError("The rule of thumb for smoothness overflows. Rescale x or the outcome.")
     return float(bound)

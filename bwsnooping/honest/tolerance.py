@@ -7,20 +7,19 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, Column, Frame
+from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError
 from bwsnooping.honest import folded
 from bwsnooping.honest.cautions import doubts
 from bwsnooping.honest.linear import local_linear
+from bwsnooping.honest.problem import HonestProblem
 from bwsnooping.honest.result import BiasAwareResult
 from bwsnooping.honest.smoothness import CLASS_NAMES, checked_class
-from bwsnooping.honest.study import prepare
-from bwsnooping.kernels import KernelLike, get_kernel
+from bwsnooping.kernels import KernelLike
+from bwsnooping.notes import Note, first_of_each_kind, warned
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
-from bwsnooping.results.notes import (
-    Note,
-    first_of_each_kind,
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,13 +65,18 @@ def max_smoothness(
     kernel: KernelLike = "triangular",
     rho: float = 1.0,
     weights: Column = None,
-    cluster: Column = None,
+    cluster: Any = None,
     vce: str | None = None,
     neighbors: int = 3,
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     treated: str = "at_or_above",
     donut: float = 0.0,
+    covariates: Any = None,
+    categorical: Any = None,
+    absorb: Any = None,
+    exact_ties: bool = False,
+    threads: int | None = None,
 ) -> MaxSmoothness:
     """The largest M at which the conventional and bias-corrected intervals keep some coverage.
 
@@ -82,17 +86,12 @@ def max_smoothness(
 
     Parameters
     ----------
-    y, x, data, cutoff, smoothness_class, weights, cluster, vce, neighbors, treated, donut
-        As for `rd_honest`.
     bandwidth : float, optional
         Of the local linear fit. By default, the Imbens-Kalyanaraman bandwidth.
     coverage : float
         The least acceptable coverage, from 0.5 to 1 - alpha.
-    kernel : {"triangular", "uniform", "epanechnikov"} or callable
     rho : float
         The bias is estimated by a local quadratic fit at ``bandwidth / rho``.
-    alpha, alternative
-        The intervals' nominal level and sides.
 
     Returns
     -------
@@ -114,21 +113,19 @@ def max_smoothness(
     >>> limit.conventional < limit.bias_corrected
     True
     """
-    smoothness_class, shape = checked_class(smoothness_class), get_kernel(kernel)
-    alpha, alternative = arguments.level(alpha, alternative)
+    problem = HonestProblem(Problem.read(locals(), Reading()))
+    smoothness_class, shape = checked_class(smoothness_class), problem.spec.kernel
+    alpha, alternative = problem.options.alpha, problem.options.alternative
     coverage = arguments.number("coverage", coverage, 0.5, 1 - alpha + 1e-12)
     rho = arguments.positive("rho", rho)
     given = None if bandwidth is None else arguments.positive("bandwidth", bandwidth)
-    study = prepare(
-        y, x, data, cutoff, None, weights, cluster, vce, neighbors, treated=treated, donut=donut
-    )
-    bandwidth = given or study.ik_bandwidth(shape)
-    sides = study.sides(bandwidth / min(rho, 1.0))
+    bandwidth = given or problem.ik_bandwidth(shape)
+    sides = problem.sides(bandwidth / min(rho, 1.0))
     shift = _bearable_shift(alpha, coverage, alternative)
     rows: list[tuple[Any, ...]] = []
     cautions: list[Note] = []
     for name, pilot in (("conventional", None), ("bias-corrected", bandwidth / rho)):
-        estimator = local_linear(study, sides, shape, bandwidth, pilot)
+        estimator = local_linear(problem, sides, shape, bandwidth, pilot)
         estimate, se = float(estimator.values[0]), estimator.se(1.0)
         unit_bias = estimator.bias(smoothness_class)
         if not se < 1e300 * unit_bias:
@@ -136,14 +133,14 @@ def max_smoothness(
         cautions += doubts(estimator, (1.0,))
         limits = folded.limits(estimate, se, 0.0, alpha, alternative)
         rows.append((name, shift * se / unit_bias, estimate, se, *limits, bandwidth))
-    study.notes.extend(first_of_each_kind(cautions))
+    problem.notes.extend(first_of_each_kind(cautions))
     columns = ["interval", "max_smoothness", "estimate", "se", "lower", "upper", "bandwidth"]
-    return MaxSmoothness(
+    result = MaxSmoothness(
         conventional=rows[0][1],
         bias_corrected=rows[1][1],
         bandwidth=bandwidth,
         table=pd.DataFrame(rows, columns=columns),
-        settings=study.settings(
+        settings=problem.settings(
             "max_smoothness",
             bandwidth=given,
             coverage=coverage,
@@ -153,9 +150,10 @@ def max_smoothness(
             alpha=alpha,
             alternative=alternative,
         ),
-        n_obs=study.sample.n_obs,
-        notes=study.notes.sentences,
+        n_obs=problem.sample.n_obs,
+        notes=tuple(problem.notes),
     )
+    return warned(result)
 
 
 def _bearable_shift(alpha: float, coverage: float, alternative: Alternative) -> float:

@@ -5,12 +5,11 @@ from bwsnooping.local.jump import JumpFit, jump_path
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.local.path import JumpPath
 from bwsnooping.local.polynomial import PolynomialFit, SingularFit, polynomial_fit
-from bwsnooping.local.sandwich import ROW_VARIANCES, checked_variance
 from bwsnooping.local.sides import Side, Sides, SortedRows, arrange
 from bwsnooping.local.specification import Specification
+from bwsnooping.local.variances import checked_variance, row_variances
 
 __all__ = [
-    "ROW_VARIANCES",
     "JumpFit",
     "JumpPath",
     "PolynomialFit",
@@ -26,5 +25,6 @@ __all__ = [
     "jump_path",
     "neighbor_residuals",
     "polynomial_fit",
+    "row_variances",
     "score_products",
 ]

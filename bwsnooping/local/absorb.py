@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bwsnooping._core import regression
-from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.local import group_sums
 from bwsnooping.local.adjustment import adjust_for_covariates
 from bwsnooping.local.regression import Piece, Products, count_levels
@@ -25,6 +25,8 @@ _COLLINEAR = 1e-10
 _NO_JUMP = 1e-4
 # Longer polynomials are no quicker than a pass over the rows.
 _MOST_KERNEL_TERMS = 7
+# Effects that are good to a few digits give a selector the same bandwidth.
+_MOST_SWEEPS, _SETTLED = 30, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,3 +118,30 @@ def fixed_effects(products: Products, spec: Specification) -> Absorbed:
         identified,
         n_levels + int(np.count_nonzero(~dropped)),
     )
+
+
+def less_effects_of_all_rows(
+    column: FloatArray, groupings: Sequence[IntArray], weights: FloatArray | None
+) -> FloatArray:
+    """For a selector, whose windows are too small for so many levels: effects fitted once.
+
+    The first grouping stands in for the mean in x, and stays in the column. Any number of factors
+    may follow, so their effects are found in turn and not by one regression.
+    """
+    totals = [np.bincount(codes, weights).clip(1e-300) for codes in groupings]
+    residuals = column - column.mean()
+    effects, variance = [np.zeros(len(total)) for total in totals], residuals.var()
+    for _ in range(_MOST_SWEEPS):
+        moved = 0.0
+        for codes, total, effect in zip(groupings, totals, effects, strict=True):
+            means = (
+                np.bincount(codes, residuals if weights is None else weights * residuals) / total
+            )
+            residuals -= means[codes]
+            effect += means
+            moved += float(np.average(means**2, weights=total))
+        if moved <= _SETTLED * variance:
+            break
+    for codes, effect in zip(groupings[1:], effects[1:], strict=True):
+        column = column - effect[codes]
+    return column

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,12 @@ from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.local.adjustment import adjust_for_covariates
 from bwsnooping.local.direct import DirectFits
 from bwsnooping.local.running import RunningFits
-from bwsnooping.local.sandwich import degrees_factor
+from bwsnooping.local.sandwich import two_way_variance
 from bwsnooping.local.score_sums import ScorePolynomials
-from bwsnooping.local.windows import distinct_counts, small_sample_factor
+from bwsnooping.local.sides import Sides
+from bwsnooping.local.specification import Specification
+from bwsnooping.local.windows import Windows, distinct_counts, small_sample_factor
 from bwsnooping.threads import map_threads
-
-if TYPE_CHECKING:
-    from bwsnooping.local.jump import JumpFit
 
 _UNADJUSTED = np.eye(1)[None], np.eye(2)[None]
 # A dropped covariate's leftover is below 1e-6 of its size, so a jump above this share is its own.
@@ -36,17 +35,20 @@ class Batch:
     """
 
     def __init__(
-        self, whole: JumpFit, places: IntArray, method: Callable[..., RunningFits | DirectFits]
+        self,
+        sides: Sides,
+        windows: Sequence[Windows],
+        places: IntArray,
+        spec: Specification,
+        method: Callable[..., RunningFits | DirectFits],
+        known_sd: Sequence[FloatArray | None],
+        threads: int,
     ) -> None:
-        spec = self._spec = whole.spec
-        self.places, self._sides = places, whole.sides
-        self.windows = whole.windows
-        if len(places) < len(whole.bandwidths):
-            self.windows = [windows[places] for windows in whole.windows]
+        """`places` are this batch's among the `windows`."""
+        self.places, self._sides, self._spec = places, sides, spec
+        self.windows = [own[places] for own in windows]
         self.fits = map_threads(
-            lambda s: method(whole.sides[s], self.windows[s], spec, whole.known_sd[s]),
-            (0, 1),
-            whole.threads,
+            lambda s: method(sides[s], self.windows[s], spec, known_sd[s]), (0, 1), threads
         )
         # Shared with the fits, which clear a bandwidth's flag if a later step loses digits.
         self.accurate = self.fits[0].accurate
@@ -55,9 +57,11 @@ class Batch:
         """Where the covariates can take up the jump itself."""
         self.adjustment: FloatArray = _UNADJUSTED[spec.fuzzy]
         """For each outcome, the weights on the columns that take the covariates out of it."""
-        self._estimators = [spec.reported] + [0] * spec.reported + [spec.reported] * 2 * spec.fuzzy
+        self._estimators = [1, 0] if spec.reported else [0]
+        if spec.fuzzy:
+            self._estimators += [spec.reported, spec.reported]
         self._estimate(method is RunningFits)
-        variances, pooled = self._variances(whole.threads)
+        variances, pooled = self._variances(threads)
         self.errors = np.sqrt(variances[: len(self.estimates)])
         self.variance = self._matrices(variances)
         """Of the jumps in y - center * treatment and in the treatment; if sharp, of y alone."""
@@ -96,7 +100,8 @@ class Batch:
             self._mixture = np.nan_to_num(self._outcome_over_treatment() / uptake)
             self._combinations[-1] = self._combinations[0] + self._mixture[:, None] * adjusted[:, 1]
             first_stage = [jumps[:, 0, 1] + jumps[:, 1, 1]]
-        self.estimates = [conventional + correction, *[conventional] * spec.reported, *first_stage]
+        reported = [conventional + correction, conventional] if spec.reported else [conventional]
+        self.estimates = [*reported, *first_stage]
 
     def _outcome_over_treatment(self) -> float:
         """Their scales, so that neither drowns the other in the mixture."""
@@ -140,10 +145,9 @@ class Batch:
         if self._sides[0].cluster is not None:
             *by_side, pooled = self._cluster_variances(threads)
             self.accurate &= np.isfinite(by_side[0] + by_side[1]).all(axis=0)
-        if spec.vce in ("hc1", "cr1"):
-            for side, variances in enumerate(by_side):
-                for row, estimator in zip(variances, self._estimators, strict=True):
-                    row *= self._factor(side, estimator)
+        for side, variances in enumerate(by_side):
+            for row, estimator in zip(variances, self._estimators, strict=True):
+                row *= self._factor(side, estimator)
         reported = by_side[0] + by_side[1] if pooled is None or not spec.pooled else pooled
         return reported, reported if pooled is None else pooled
 
@@ -170,9 +174,7 @@ class Batch:
                     row *= self._pooled_factor(estimator, counts)
         left, right, pooled = found[0]
         if len(found) > 1:
-            # Two ways, less their overlap (Cameron, Gelbach and Miller 2011). That can be negative.
-            pooled = pooled + found[1, 2] - found[2, 2]
-            pooled = np.where(pooled > 0, pooled, found[:2, 2].max(axis=0))
+            pooled = two_way_variance(*found[:, 2])
         return left, right, pooled
 
     def _matrices(self, variances: FloatArray) -> FloatArray:
@@ -184,10 +186,10 @@ class Batch:
         shared = shared.clip(-most, most) * self._uptake
         return np.array([[own * self._uptake**2, shared], [shared, treatment]]).transpose(2, 0, 1)
 
-    def _factor(self, side: int, estimator: int) -> Any:
+    def _factor(self, side: int, estimator: int, way: int = 0) -> Any:
         if not self._spec.pooled:
             return small_sample_factor(self.windows[side], estimator, self._spec)
-        codes = [own for one in self._sides for own in one.groupings()[:1]]
+        codes = [own for one in self._sides for own in one.groupings()[way : way + 1]]
         return self._pooled_factor(
             estimator, distinct_counts(codes, self.windows) if codes else None
         )
@@ -195,7 +197,7 @@ class Batch:
     def _pooled_factor(self, estimator: int, n_clusters: IntArray | None) -> Any:
         spec, (left, right) = self._spec, self.windows
         n_coefficients = 2 * (spec.order + estimator + 1)
-        return degrees_factor(spec.vce, left.size + right.size, n_coefficients, n_clusters)
+        return spec.variance.factor(left.size + right.size, n_coefficients, n_clusters)
 
     def scores(self, side: int, start: int, out: FloatArray) -> None:
         """Fill `out` with the reported estimates' scores, for as many last bandwidths as fit."""
@@ -207,10 +209,12 @@ class Batch:
             return None
         return fits.score_polynomials(self._spec.reported, self._combinations[0])
 
-    def score_scale(self, side: int) -> FloatArray:
-        """What to multiply `scores` by for their sign in the jump, and for hc1 and cr1."""
+    def score_scale(self, side: int, way: int = 0) -> FloatArray:
+        """What to multiply `scores` by for their sign, and for the factor of this grouping."""
         sign = self._spec.sign * (1 if side else self._spec.left_sign)
-        return np.full(len(self.places), sign) * np.sqrt(self._factor(side, self._spec.reported))
+        return np.full(len(self.places), sign) * np.sqrt(
+            self._factor(side, self._spec.reported, way)
+        )
 
 
 def _next(count: int, totals: Iterator[FloatArray]) -> FloatArray:

@@ -19,6 +19,7 @@ import numpy as np
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.local.noise import NoiseProfile
 from bwsnooping.local.regression import Piece, Regressions
+from bwsnooping.local.sandwich import excess, two_way_covariance
 from bwsnooping.local.specification import Specification
 from bwsnooping.local.windows import nearest_places
 from bwsnooping.threads import checkpoint, map_threads
@@ -97,7 +98,7 @@ def has_controls(pieces: Sequence[Piece], spec: Specification) -> bool:
 
 def needs_leverage(pieces: Sequence[Piece], spec: Specification) -> bool:
     """Whether the reported variance is biased in small samples."""
-    return spec.vce != "nn" or has_controls(pieces, spec)
+    return not spec.variance.from_neighbors or has_controls(pieces, spec)
 
 
 def anchors(pieces: Sequence[Piece], widest: float, wanted: FloatArray) -> FloatArray:
@@ -127,7 +128,7 @@ def correct(found: Reported, threads: int = 1) -> Correction:
         unbiased = found.variance
         if needs_leverage(found.pieces, spec):
             unbiased, df = _with_leverage(found, fitted, threads)
-        lifted = strength[:, None, None] * _excess(floor, unbiased)
+        lifted = strength[:, None, None] * excess(floor, unbiased)
         df = np.where(fitted, np.nan_to_num(df, nan=1.0).clip(1), np.nan)
     gain = 1.0 if needs_leverage(found.pieces, spec) else _gain_from_tails(profiles)
     return Correction(unbiased, unbiased + lifted, df, gain * df, profiles)
@@ -173,25 +174,6 @@ def _from_profiles(
     return floor, np.nan_to_num(strength), df
 
 
-def _excess(floor: FloatArray, variance: FloatArray) -> FloatArray:
-    """The least to add to each variance matrix so that no combination is below its floor.
-
-    This is the positive part of the difference, in the basis in which their sum is the identity,
-    so it does not depend on how the outcomes are scaled or combined.
-    """
-    known = (np.isfinite(floor) & np.isfinite(variance)).all(axis=(1, 2), keepdims=True)
-    total, gap = np.where(known, [floor + variance, floor - variance], 0.0)
-    if floor.shape[1] == 1:
-        return gap.clip(0)
-    scale = np.sqrt(total.diagonal(axis1=1, axis2=2).clip(1e-150))
-    scale = scale[:, None] * scale[:, :, None]
-    root = np.linalg.cholesky(total / scale + 1e-9 * np.eye(2))
-    inverse = np.linalg.inv(root)
-    values, vectors = np.linalg.eigh(inverse @ (gap / scale) @ inverse.swapaxes(1, 2))
-    vectors = root @ vectors
-    return (vectors * values.clip(0)[:, None]) @ vectors.swapaxes(1, 2) * scale
-
-
 def _with_leverage(
     found: Reported, fitted: BoolArray, threads: int
 ) -> tuple[FloatArray, FloatArray]:
@@ -211,7 +193,7 @@ def _with_leverage(
             variance[places], df[places] = _combined(
                 np.array(map_threads(exact, places, threads)), found.spec
             )
-        if found.spec.vce != "nn":
+        if not found.spec.variance.from_neighbors:
             # The reported fit has told an exact fit from rounding errors.
             varies = found.variance.diagonal(axis1=1, axis2=2) != 0
             variance[~(varies[:, None] & varies[:, :, None])] = 0
@@ -249,8 +231,5 @@ def _combined(found: FloatArray, spec: Specification) -> tuple[FloatArray, Float
     m = spec.n_outcomes
     first, *others = found[:, :, :-1].reshape(len(found), -1, m, m).swapaxes(0, 1)
     if others:
-        # Two ways less their overlap (Cameron, Gelbach and Miller 2011), but at least either one.
-        second, both = others
-        first, second = first + _excess(second, both), second + _excess(first, both)
-        first = np.where(np.isinf(second), second, first + _excess(second, first))
+        first = two_way_covariance(first, others[0], others[1], at_least_either=True)
     return first, found[:, :2, -1].min(axis=1)

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from bwsnooping._typing import FloatArray, IntArray
-from bwsnooping.local.absorbed_batch import AbsorbedBatch
 from bwsnooping.local.batch import Batch
-from bwsnooping.local.jump import JumpFit
+from bwsnooping.local.jump import AbsorbedBatch, JumpFit
 from bwsnooping.local.products import Part, ScoreSource, row_products, score_products, unit_products
+from bwsnooping.local.sandwich import two_way_covariance
 
 __all__ = ["ScoreSource", "Units", "covariance", "pools_sides", "score_products"]
 
@@ -35,20 +35,22 @@ def covariance(fits: Sequence[JumpFit], threads: int = 1, ways: Sequence[Units] 
     kept = np.concatenate([b.accurate & np.isfinite(b.estimates[0]) for b in batches])
     starts = np.cumsum([0, *(len(batch.places) for batch in batches)]).tolist()
 
-    def over(units: Units) -> FloatArray:
+    def over(way: int, units: Units) -> FloatArray:
         parts = [
-            Part(_BatchSide(batch, side), units[number][side], start, batch.score_scale(side))
+            Part(_BatchSide(batch, side), units[number][side], start, batch.score_scale(side, way))
             for (batch, number), start in zip(found, starts, strict=False)
             for side in (0, 1)
         ]
         return unit_products(parts, starts[-1])
 
     with np.errstate(all="ignore"):
-        totals = list(map(over, ways or _cluster_units(fits)))
+        totals = [over(way, units) for way, units in enumerate(ways or _cluster_units(fits))]
         totals = totals or [np.add(*(_side_products(batches, side, threads) for side in (0, 1)))]
         totals = [total[np.ix_(kept, kept)] for total in totals]
     places = np.concatenate([batch.places + offsets[number] for batch, number in found])[kept]
-    result[np.ix_(places, places)] = totals[0] if len(totals) == 1 else _two_way(*totals)
+    result[np.ix_(places, places)] = (
+        totals[0] if len(totals) == 1 else two_way_covariance(totals[0], totals[1], totals[2])
+    )
     return result
 
 
@@ -63,20 +65,6 @@ def _cluster_units(fits: Sequence[JumpFit]) -> list[Units]:
     if not pools_sides(fits):
         ways = [(left, right + left.max(initial=-1) + 1) for left, right in ways]
     return [[way] * len(fits) for way in ways]
-
-
-def _two_way(first: FloatArray, second: FloatArray, overlap: FloatArray) -> FloatArray:
-    """Cameron, Gelbach and Miller (2011), with their repair of negative eigenvalues.
-
-    Those are only noise, so the variances stay as they were wherever they are positive.
-    """
-    total, scale = first + second - overlap, np.sqrt(np.maximum(first, second).diagonal())
-    sd = np.where(total.diagonal() > 0, np.sqrt(np.abs(total.diagonal())), scale)
-    scale = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(total / scale / scale[:, None])
-    root = vectors * np.sqrt(values.clip(0))
-    root *= (sd / np.linalg.norm(root, axis=1).clip(1e-100))[:, None]
-    return root @ root.T
 
 
 def _side_products(batches: Sequence[Batch | AbsorbedBatch], side: int, threads: int) -> FloatArray:

@@ -1,6 +1,7 @@
 """One side's fits, one bandwidth at a time by QR: for any kernel, and where power sums cancel."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.local.polynomial import Basis, SingularFit, polynomial_fit
 from bwsnooping.local.sandwich import (
-    CLUSTER_POWERS,
-    leverage_corrected,
+    leverage_scale,
     score_totals,
 )
 from bwsnooping.local.sides import Side
@@ -91,13 +91,13 @@ class DirectFit:
     def _score_weights(self, estimator: int, rows: slice) -> FloatArray:
         """The estimator's weights, on which cr2 and cr3 put their correction."""
         weights, cluster = self.estimator_weights(estimator, rows), self._side.cluster
-        if cluster is None or self._spec.vce not in CLUSTER_POWERS:
+        if cluster is None or not self._spec.variance.cluster_power:
             return weights
         if estimator not in self._shifts:
             every = slice(self.reach(estimator))
             basis = np.ascontiguousarray(self._bases[estimator](self._side.distance[every]).T)
             given = self._weights(estimator, every), self.estimator_weights(estimator, every)
-            count, power = int(cluster[every].max()) + 1, CLUSTER_POWERS[self._spec.vce]
+            count, power = int(cluster[every].max()) + 1, self._spec.variance.cluster_power
             self._shifts[estimator] = cluster_shifts(basis, *given, cluster[every], count, power)
         shifts = self._shifts[estimator][cluster[rows]]
         added = (self._bases[estimator](self._side.distance[rows]) * shifts).sum(axis=1)
@@ -107,7 +107,7 @@ class DirectFit:
         side, spec = self._side, self._spec
         if self._known_sd is not None:
             return combination @ self._known_sd[:, rows]
-        if spec.vce == "nn":
+        if spec.variance.from_neighbors:
             distance, columns = side.distance[: self.size], side.columns[:, : self.size]
             return combination @ neighbor_residuals(
                 distance, columns, spec.neighbors, rows.start, rows.stop, spec.exact_ties
@@ -115,9 +115,20 @@ class DirectFit:
         design = self._bases[estimator](side.distance[rows])
         residuals = combination @ self._centered(rows)
         residuals -= design @ (self._coefficients[estimator] @ combination)
-        return leverage_corrected(
-            residuals, spec.vce, lambda: self._weights(estimator, rows) * (design**2).sum(axis=1)
-        )
+        if not spec.variance.uses_leverage:
+            return residuals
+        return residuals * self._leverage_scales[estimator][rows]
+
+    @cached_property
+    def _leverage_scales(self) -> list[FloatArray]:
+        """For each estimator, what its whole window's residuals are multiplied by."""
+        scales = []
+        for estimator, basis in enumerate(self._bases):
+            rows = slice(self.reach(estimator))
+            design = basis(self._side.distance[rows])
+            leverage = self._weights(estimator, rows) * (design**2).sum(axis=1)
+            scales.append(leverage_scale(self._spec.variance, leverage, design.shape[1]))
+        return scales
 
     def totals(
         self, estimator: int, combination: FloatArray, cluster: IntArray | None

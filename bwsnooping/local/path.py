@@ -36,8 +36,6 @@ class JumpPath:
 
     def take(self, places: IntArray) -> JumpPath:
         """At some of the bandwidths, in ascending order."""
-        if len(places) == len(self.estimate):
-            return self
         arrays = {
             name: own[places] for name, own in vars(self).items() if isinstance(own, np.ndarray)
         }

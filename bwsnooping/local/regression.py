@@ -71,13 +71,19 @@ class Regressions:
         """Each piece's rows' weights in the estimate. `dropped` marks covariates left out here."""
         return self._window(place, dropped).weights()
 
+    def projection(self, place: int, dropped: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """The regressors in orthonormal form, a column each, less their levels' means; and for each
+        row, one over the total weight of its level."""
+        basis, per_level = self._window(place, dropped).projection()
+        return basis.T, per_level
+
     def variances(self, place: int, dropped: BoolArray, center: float) -> FloatArray:
         """For rows or for each grouping into clusters: a flat covariance matrix, then its df.
 
         It is HC2 or CR2, or HC3 or CR3 if that was asked for, of y - center * treatment and of the
         treatment.
         """
-        power = 2 if self._spec.vce in ("hc3", "cr3") else 1
+        power = 2 if self._spec.variance.is_jackknife else 1
         return self._window(place, dropped).variances(center, self._groupings, power)
 
     def level_products(self, place: int) -> Products:

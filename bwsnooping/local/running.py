@@ -10,7 +10,6 @@ from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import group_sums
 from bwsnooping.local.neighbors import neighbor_residuals
-from bwsnooping.local.sandwich import CLUSTER_POWERS
 from bwsnooping.local.score_sums import ScorePolynomials
 from bwsnooping.local.sides import Side
 from bwsnooping.local.specification import Specification
@@ -22,8 +21,18 @@ _WORST_CONDITION = 1e6
 _WORST_CANCELLATION = 1e6
 
 
-def suits(kernel: Kernel) -> bool:
-    """Whether power sums can express this kernel."""
+# The variance estimators that the compiled sums know, with the power of 1 - leverage that divides
+# their squared residuals. Any other goes to the direct fits.
+LEVERAGE_POWERS = {"nn": 0, "hc0": 0, "hc1": 0, "hc2": 1, "hc3": 2, "cr0": 0, "cr1": 0}
+
+
+def suits(spec: Specification) -> bool:
+    """Whether power sums can express this kernel and this variance."""
+    return suits_kernel(spec.kernel) and spec.vce in LEVERAGE_POWERS
+
+
+def suits_kernel(kernel: Kernel) -> bool:
+    """Whether it is a short polynomial, to rounding."""
     return kernel.series is not None and len(kernel.series) <= paths.MOST_KERNEL_TERMS
 
 
@@ -34,7 +43,8 @@ class RunningFits:
         self, side: Side, windows: Windows, spec: Specification, known_sd: FloatArray | None
     ) -> None:
         self._side, self._windows, self._spec = side, windows, spec
-        self._neighbors = spec.neighbors if spec.vce == "nn" and known_sd is None else 0
+        self._leverage_power = LEVERAGE_POWERS[spec.vce]
+        self._neighbors = spec.neighbors if spec.variance.from_neighbors and known_sd is None else 0
         self._rows, self._is_known = self._compiled_rows(known_sd), known_sd is not None
         self._rows_for_scores = None if self._neighbors else self._rows
         has_covariates = len(side.columns) > spec.n_outcomes
@@ -45,7 +55,7 @@ class RunningFits:
             spec.deriv,
             windows.radii,
             windows.ends,
-            spec.leverage_power,
+            self._leverage_power,
             has_covariates,
             _WORST_CONDITION,
         )
@@ -81,10 +91,7 @@ class RunningFits:
         """
         variances = paths.sandwich(self._fits, estimators, combinations, _WORST_CANCELLATION)
         cluster, counts = self._side.cluster, self._windows.n_clusters
-        if self._spec.vce in CLUSTER_POWERS:
-            # Each cluster needs its own matrix, which the direct fits provide.
-            self.accurate[:] = False
-        elif self._spec.leverage_power:
+        if self._leverage_power:
             for estimator, weights, row in zip(estimators, combinations, variances, strict=True):
                 paths.row_variances(self._fits, estimator, weights, row)
             self.accurate &= np.isfinite(variances).all(axis=0)
@@ -137,7 +144,7 @@ class RunningFits:
 
     def score_polynomials(self, estimator: int, combination: FloatArray) -> ScorePolynomials | None:
         """The same scores in closed form; None where leverage or known errors enter them."""
-        if self._spec.leverage_power or self._is_known:
+        if self._leverage_power or self._is_known:
             return None
         side, used = self._side, slice(estimator + 1)
         widths, weights, _ = self._fits.polynomials()

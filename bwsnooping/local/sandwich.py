@@ -1,57 +1,25 @@
-"""Variances of weighted sums of rows. Every design's standard errors follow these rules.
+"""From residuals to scores and their sums, and the rules for two-way clusters.
 
-A row's score is its weight in the estimate times its residual. The variance is the sum of the
-squared scores, or with clusters of their totals. csrc/fits/sandwich.pxi finds the same sums for a
-whole grid at once.
+csrc/fits/sandwich.pxi finds the same sums for a whole grid at once.
 """
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from bwsnooping import arguments
 from bwsnooping._typing import FloatArray, IntArray
-from bwsnooping.errors import InputError
+from bwsnooping.local.variances import Variance
 
-ROW_VARIANCES = ("nn", "hc0", "hc1", "hc2", "hc3")
-CLUSTER_VARIANCES = ("cr0", "cr1", "cr2", "cr3")
-LEVERAGE_POWERS = {"hc2": 1, "hc3": 2}
-"""Squared residuals are divided by this power of 1 - leverage."""
-CLUSTER_POWERS = {"cr2": 1, "cr3": 2}
-"""The same for a cluster's residuals and its block of the hat matrix."""
 # A row this close to leverage 1 fits itself, and says nothing about its variance.
 _LEAST_UNEXPLAINED = 1e-8
 # Scores this small beside the outcomes are rounding errors of an exact fit.
 _EXACT_FIT = 1e-13
 
 
-def checked_variance(
-    vce: Any,
-    clustered: bool,
-    defaults: tuple[str, str] = ("nn", "cr1"),
-    allowed: Sequence[str] = ROW_VARIANCES + CLUSTER_VARIANCES,
-) -> str:
-    """The variance estimator. `defaults` are for independent rows and for clusters."""
-    if vce is None:
-        return defaults[clustered]
-    name = arguments.choice("vce", vce, allowed)
-    if clustered and name not in CLUSTER_VARIANCES:
-        raise InputError(f"vce={name!r} ignores clusters. Leave vce out to get {defaults[1]!r}.")
-    if name in CLUSTER_VARIANCES and not clustered:
-        raise InputError(f"vce={name!r} needs clusters. Give cluster=, or choose another vce.")
-    return name
-
-
-def leverage_corrected(
-    residuals: FloatArray, vce: str, leverage: Callable[[], FloatArray]
-) -> FloatArray:
-    """Residuals as hc2 and hc3 scale them, with NaN for a row that fits itself."""
-    if vce not in LEVERAGE_POWERS:
-        return residuals
-    unexplained = 1 - leverage()
-    unexplained[unexplained <= _LEAST_UNEXPLAINED] = np.nan
-    return residuals / unexplained ** (LEVERAGE_POWERS[vce] / 2)
+def leverage_scale(variance: Variance, leverage: FloatArray, n_coefficients: int) -> FloatArray:
+    """What a whole window's residuals are multiplied by; NaN for a row that fits itself."""
+    leverage = np.where(1 - leverage > _LEAST_UNEXPLAINED, leverage, np.nan)
+    return np.sqrt(variance.inflation(leverage, n_coefficients))
 
 
 def score_totals(scores: FloatArray, cluster: IntArray | None, sizes: FloatArray) -> FloatArray:
@@ -69,10 +37,49 @@ def norm(values: FloatArray) -> float:
     return float(largest * np.linalg.norm(values / largest)) if largest else 0.0
 
 
-def degrees_factor(vce: str, n_rows: Any, n_coefficients: int, n_clusters: Any = None) -> Any:
-    """What hc1 and cr1 multiply a regression's variance by."""
-    if vce == "hc1":
-        return n_rows / (n_rows - n_coefficients)
-    if vce == "cr1":
-        return (n_rows - 1) / (n_rows - n_coefficients) * n_clusters / (n_clusters - 1)
-    return 1.0
+def excess(floor: FloatArray, variance: FloatArray) -> FloatArray:
+    """The least to add to each variance matrix so that no combination is below its floor.
+
+    This is the positive part of the difference, in the basis in which their sum is the identity,
+    so it does not depend on how the outcomes are scaled or combined.
+    """
+    known = (np.isfinite(floor) & np.isfinite(variance)).all(axis=(1, 2), keepdims=True)
+    total, gap = np.where(known, [floor + variance, floor - variance], 0.0)
+    if floor.shape[1] == 1:
+        return gap.clip(0)
+    scale = np.sqrt(total.diagonal(axis1=1, axis2=2).clip(1e-150))
+    scale = scale[:, None] * scale[:, :, None]
+    root = np.linalg.cholesky(total / scale + 1e-9 * np.eye(2))
+    inverse = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(inverse @ (gap / scale) @ inverse.swapaxes(1, 2))
+    vectors = root @ vectors
+    return (vectors * values.clip(0)[:, None]) @ vectors.swapaxes(1, 2) * scale
+
+
+def two_way_variance(first: Any, second: Any, overlap: Any) -> Any:
+    """Two ways of clustering less their overlap (Cameron, Gelbach and Miller 2011).
+
+    That can be negative, and the larger of the two ways then stands in.
+    """
+    total = first + second - overlap
+    return np.where(total > 0, total, np.maximum(first, second))
+
+
+def two_way_covariance(
+    first: FloatArray, second: FloatArray, overlap: FloatArray, at_least_either: bool = False
+) -> FloatArray:
+    """The same for matrices, whose negative eigenvalues are only noise and are left out.
+
+    With `at_least_either`, as the small-sample corrections ask for their stacks of matrices, no
+    combination has less variance than under one way alone.
+    """
+    if at_least_either:
+        first, second = first + excess(second, overlap), second + excess(first, overlap)
+        return np.where(np.isinf(second), second, first + excess(second, first))
+    sd = np.sqrt(two_way_variance(first.diagonal(), second.diagonal(), overlap.diagonal()))
+    scale = np.sqrt(np.maximum(first, second).diagonal())
+    scale = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh((first + second - overlap) / scale / scale[:, None])
+    root = vectors * np.sqrt(values.clip(0))
+    root *= (sd / np.linalg.norm(root, axis=1).clip(1e-100))[:, None]
+    return root @ root.T

@@ -1,5 +1,7 @@
 """Rows within reach of the cutoff, split by side and sorted by distance."""
 
+import math
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -68,10 +70,7 @@ class Side(Stored):
     def _changed(self, change: Callable[[Any], Any]) -> "Side":
         """With this done to each array that has an entry for each row."""
         by_row = {name: change(own) for name in _BY_ROW if (own := getattr(self, name)) is not None}
-        changed = Side(**by_row, cluster_ids=self.cluster_ids)
-        if "_center" in vars(self) and len(changed.distance) >= _CENTER_ROWS:
-            vars(changed)["_center"] = self.center()
-        return changed
+        return Side(**by_row, cluster_ids=self.cluster_ids)
 
     def groupings(self) -> list[IntArray]:
         """Cluster codes that both sides share: none, one way, or two ways and their overlaps."""
@@ -103,12 +102,8 @@ class Side(Stored):
 
     def center(self) -> FloatArray:
         """A value of each column near the cutoff. Fits subtract it, so that sums stay small."""
-        # By hand, since the lock of a cached_property costs as much as the work.
-        if "_center" not in vars(self):
-            nearest = self.columns[:, :_CENTER_ROWS].tolist()
-            vars(self)["_center"] = np.array([sorted(own)[(len(own) - 1) // 2] for own in nearest])
-        center: FloatArray = vars(self)["_center"]
-        return center
+        nearest = self.columns[:, :_CENTER_ROWS].tolist()
+        return np.array([statistics.median_low(column) for column in nearest])
 
 
 _BY_ROW = tuple(field.name for field in fields(Side) if field.name != "cluster_ids")
@@ -161,9 +156,11 @@ class SortedRows:
         self._cluster: Sequence[Sequence[IntArray | None]] = ((None, None), (None, None))
         if weights is not None:
             left, right = self._sorted([_contiguous(weights)], 1)
-            # Only their ratios matter, and at most 1 their squares cannot overflow.
+            # Only their ratios matter, and at most 1 their squares cannot overflow. A power of two
+            # rounds nothing, so a fit does not depend on how far the sort reached.
             largest = max(left.max(initial=1e-300), right.max(initial=1e-300))
-            self._weights = left[0] / largest, right[0] / largest
+            unit = 2.0 ** math.ceil(math.log2(largest))
+            self._weights = left[0] / unit, right[0] / unit
         if cluster is not None:
             codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], 1)
             self._cluster = map_threads(lambda side: factorized(side[0]), codes, threads)
@@ -177,29 +174,21 @@ class SortedRows:
                 by_side = left[0], right[0]
             self._labels[0][name], self._labels[1][name] = by_side
 
-    def allocate(self, n_outcomes: int, n_columns: int) -> IntArray:
-        """A row for each call of `sides`. One large allocation gets huge pages, and few faults."""
-        return np.empty((n_outcomes, n_columns * len(self._order)), dtype=np.int64)
-
-    def sides(
-        self, columns: Sequence[FloatArray], threads: int = 1, memory: IntArray | None = None
-    ) -> Sides:
+    def sides(self, columns: Sequence[FloatArray], threads: int = 1) -> Sides:
         """The sides that hold these columns."""
-        matrices = self._sorted([_contiguous(column) for column in columns], threads, memory)
+        matrices = self._sorted([_contiguous(column) for column in columns], threads)
         parts = zip(
             self._distance, matrices, self._weights, self._cluster, self._labels, strict=True
         )
         left, right = (Side(d, own, w, *cluster, **labels) for d, own, w, cluster, labels in parts)
         return left, right
 
-    def _sorted(
-        self, columns: Sequence[NDArray[Any]], threads: int, memory: IntArray | None = None
-    ) -> list[NDArray[Any]]:
+    def _sorted(self, columns: Sequence[NDArray[Any]], threads: int) -> list[NDArray[Any]]:
         """Each side's matrix of these 64-bit columns."""
         if any(len(column) != self._n_rows for column in columns):
             raise ValueError("arrays differ in length")
         size, n_left = len(self._order), len(self._distance[0])
-        both = self.allocate(1, len(columns))[0] if memory is None else memory
+        both = np.empty(len(columns) * size, dtype=np.int64)
         left = both[: len(columns) * n_left].reshape(len(columns), n_left)
         right = both[len(columns) * n_left :].reshape(len(columns), size - n_left)
 

@@ -49,7 +49,7 @@ class Coefficient:
         if not enough_rows(side, self._window, spec)[0]:
             raise SingularFit
         self._factorial = math.factorial(spec.deriv)
-        self._fit(RunningFits if running.suits(spec.kernel) else DirectFits)
+        self._fit(RunningFits if running.suits(spec) else DirectFits)
 
     def _fit(self, method: type[RunningFits | DirectFits]) -> None:
         self._fits = method(self.side, self._window, self.spec, None)
@@ -131,7 +131,7 @@ def _derivatives(side: Side, bandwidth: float, spec: Specification) -> list[floa
     window, orders = find_windows(side, np.array([bandwidth]), spec), range(spec.order + 1)
     if not enough_rows(side, window, spec)[0]:
         raise SingularFit
-    if running.suits(spec.kernel):
+    if running.suits(spec):
         fits = [RunningFits(side, window, replace(spec, deriv=deriv), None) for deriv in orders]
         if fits[0].accurate[0]:
             return [fit.values[0, 0, 0] for fit in fits]

@@ -1,10 +1,9 @@
 """What to fit at each bandwidth."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from bwsnooping.kernels import Kernel
-from bwsnooping.local.sandwich import LEVERAGE_POWERS
+from bwsnooping.local.variances import Variance, variance_named
 from bwsnooping.storage import Stored
 
 
@@ -35,13 +34,6 @@ class Specification(Stored):
     left_rho: float | None = None
     """The left side's rho, where it differs from the right's."""
 
-    def but(self, **changes: Any) -> "Specification":
-        """As `dataclasses.replace`, at a fifth of its cost."""
-        assert changes.keys() <= self.__dataclass_fields__.keys()
-        changed = object.__new__(Specification)
-        vars(changed).update(vars(self), **changes)
-        return changed
-
     @property
     def reported(self) -> int:
         """The estimator that the band is about: 0 is conventional, 1 is bias-corrected."""
@@ -58,9 +50,9 @@ class Specification(Stored):
         return 1 if self.deriv % 2 else -1
 
     @property
-    def leverage_power(self) -> int:
-        """Squared residuals are divided by this power of 1 - leverage."""
-        return LEVERAGE_POWERS.get(self.vce, 0)
+    def variance(self) -> Variance:
+        """The estimator that `vce` names."""
+        return variance_named(self.vce)
 
     def reach(self, bandwidth: float) -> tuple[float, float]:
         """How far from the cutoff the fits at `bandwidth` look, on the left and on the right."""

@@ -11,7 +11,6 @@ import numpy as np
 from bwsnooping._core import paths
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.kernels import Kernel
-from bwsnooping.local.sandwich import degrees_factor
 from bwsnooping.local.sides import Side
 from bwsnooping.local.specification import Specification
 
@@ -45,7 +44,7 @@ def find_windows(
     """The windows of this side's own bandwidths, and with `rho` of its own pilots."""
     rho = rho or spec.rho
     radii = np.array([bandwidths] if rho is None else [bandwidths, bandwidths / rho])
-    ends = _ends(side.distance, radii, spec.kernel)
+    ends = window_ends(side.distance, radii, spec.kernel)
     size = np.maximum(ends[0], ends[-1])
     n_clusters = None
     if side.cluster is not None:
@@ -53,10 +52,10 @@ def find_windows(
     return Windows(radii, ends, size, n_clusters)
 
 
-def _ends(distance: FloatArray, radii: FloatArray, kernel: Kernel) -> IntArray:
+def window_ends(distance: FloatArray, radii: FloatArray, kernel: Kernel) -> IntArray:
+    """For a matrix of radii, how many of the ascending distances have positive kernel weight."""
     if kernel.coefficients is not None:
-        closed = sum(kernel.coefficients) > 1e-12 * kernel.coefficients[0]
-        return paths.window_ends(distance, radii, closed)
+        return paths.window_ends(distance, radii, kernel.holds_edge)
     ends = paths.window_ends(distance, radii, True)
     if len(distance):
         for place in zip(
@@ -69,7 +68,9 @@ def _ends(distance: FloatArray, radii: FloatArray, kernel: Kernel) -> IntArray:
 
 def enough_rows(side: Side, windows: Windows, spec: Specification) -> BoolArray:
     """Where each fit has a distinct value for each coefficient, and rows left for a variance."""
-    enough = paths.enough_rows(side.distance, windows.ends, spec.order, spec.vce != "nn")
+    enough = paths.enough_rows(
+        side.distance, windows.ends, spec.order, not spec.variance.from_neighbors
+    )
     if windows.n_clusters is not None:
         enough &= windows.n_clusters >= 2
     return enough
@@ -79,7 +80,7 @@ def small_sample_factor(
     windows: Windows, estimator: int, spec: Specification
 ) -> FloatArray | float:
     """What hc1 and cr1 multiply this side's variance by."""
-    return degrees_factor(spec.vce, windows.size, spec.order + estimator + 1, windows.n_clusters)
+    return spec.variance.factor(windows.size, spec.order + estimator + 1, windows.n_clusters)
 
 
 def cluster_counts(sides: Sequence[Side], windows: Sequence[Windows]) -> tuple[IntArray, IntArray]:

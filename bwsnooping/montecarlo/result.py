@@ -11,9 +11,9 @@ import numpy as np
 from bwsnooping import arguments, limits
 from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.errors import InputError, SparseWindowWarning
+from bwsnooping.notes import Note, warned
 from bwsnooping.report.blocks import Block, Heading, Table
 from bwsnooping.results.base import Result
-from bwsnooping.results.notes import Notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,28 +98,33 @@ def tally(
         raise InputError("Bands differ in their number of bandwidths. Use one n_grid for all.")
     estimated = np.array([draw.estimated for draw in draws])
     covered = np.array([draw.covered for draw in draws])
-    notes = Notes()
+    notes: list[str] = []
     if reasons:
-        notes.add(
-            f"{reasons.total():,} of {len(outcomes):,} draws gave no band and are left out. "
-            f"{reasons.most_common(1)[0][0]}",
-            SparseWindowWarning,
+        notes.append(
+            Note(
+                f"{reasons.total():,} of {len(outcomes):,} draws gave no band and are left out. "
+                f"{reasons.most_common(1)[0][0]}",
+                SparseWindowWarning,
+            )
         )
     if incomplete := int((~estimated.all(axis=1)).sum()):
-        notes.add(
-            f"{incomplete:,} of {len(outcomes):,} draws had too little data at some bandwidths, "
-            "and are judged on the others.",
-            SparseWindowWarning,
+        notes.append(
+            Note(
+                f"{incomplete:,} of {len(outcomes):,} draws had too little data at some "
+                "bandwidths, and are judged on the others.",
+                SparseWindowWarning,
+            )
         )
     with np.errstate(invalid="ignore"):
         pointwise = covered.sum(axis=0) / estimated.sum(axis=0)
-    return Coverage(
+    coverage = Coverage(
         description=description,
         pointwise=pointwise,
         naive=float((covered == estimated).all(axis=1).mean()),
         adjusted=float(np.mean([draw.band_covers for draw in draws])),
         critical_value=math.fsum(draw.critical_value for draw in draws) / len(draws),
         draws=len(draws),
-        notes=notes.sentences,
+        notes=tuple(notes),
         settings=settings,
     )
+    return warned(coverage)

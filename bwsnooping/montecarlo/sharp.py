@@ -9,7 +9,7 @@ from bwsnooping import arguments, limits
 from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import ROW_VARIANCES, Specification, arrange, jump_path
+from bwsnooping.local import Specification, arrange, jump_path, row_variances
 from bwsnooping.montecarlo.process import Process
 from bwsnooping.montecarlo.published import PROCESSES
 from bwsnooping.montecarlo.result import Coverage, Draw, checked_draws, tally
@@ -90,7 +90,7 @@ def simulate_coverage(
     spec = Specification(
         get_kernel(kernel),
         arguments.order_and_deriv(order, 0)[0],
-        vce=arguments.choice("vce", vce, ROW_VARIANCES),
+        vce=arguments.choice("vce", vce, row_variances()),
         neighbors=arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS),
         rho=None if rho is None else arguments.positive("rho", rho),
     )

@@ -98,7 +98,7 @@ def side_by_side(cells: pd.DataFrame, keys: Sequence[str], decimals: Mapping[str
     for labels, group in cells.groupby(list(keys), sort=False):
         shown = {
             cell["measure"]: beside(cell["ours"], cell["paper"], decimals[cell["measure"]])
-            + "*" * (cell["agrees"] is False)
+            + ("*" if cell["agrees"] is False else "")
             for cell in group.to_dict("records")
         }
         lines.append([*labels, *(shown.get(measure, "") for measure in decimals)])

@@ -79,3 +79,13 @@ def level(alpha: float) -> str:
 def p_value(p: float) -> str:
     """'p = 0.012' or 'p < 0.0001'"""
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.3g}"
+
+
+def p_cell(p: float) -> str:
+    """A p-value in a table."""
+    return "-" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row' or '1,200 rows'"""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
 from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.arguments import check_covariance_size
 from bwsnooping.critical import SupremumTail
-from bwsnooping.errors import BwsnoopingError
+from bwsnooping.errors import BwsnoopingError, InputError
 from bwsnooping.report.blocks import NoteList
 from bwsnooping.report.document import Document
 from bwsnooping.results import band_summary, hypotheses, rows
@@ -169,7 +169,14 @@ class Band(Result):
         """For a fuzzy design or a LATE: the effect, the first stage and the reduced form."""
         from bwsnooping.results.band_plot import plot_stages
 
-        return plot_stages(self, log=log)
+        if "first_stage" not in self.path.columns or not hasattr(self.estimator, "stages"):
+            raise InputError("This band has no first stage. Give treatment= for a fuzzy design.")
+        columns = {"First stage": self.settings["treatment"], "Reduced form": self.settings["y"]}
+        paths, stages = self.estimator.stages(self.path.bandwidth), {}
+        for (title, column), path in zip(columns.items(), paths, strict=True):
+            about = replace(self.description, effect=f"Jump in {column}")
+            stages[title] = replace(self, path=path, description=about)
+        return plot_stages(self, stages, log)
 
     def to_latex(self, h: Any = None) -> str:
         """A booktabs table of the summary's rows, or of the rows at the bandwidths `h`."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,10 +14,7 @@ from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.report import plotting, words
 from bwsnooping.results import rows
-
-if TYPE_CHECKING:
-    from bwsnooping.results.band import Band
-    from bwsnooping.results.path import EstimatePath
+from bwsnooping.results.path import Calibrated, EstimatePath
 
 _LOG_ABOVE_RATIO = 50
 # The view leaves out limits further than this many typical half-widths from the typical estimates.
@@ -36,7 +33,7 @@ _UNBOUNDED: dict[str, Any] = {
 
 
 def plot_band(
-    band: Band, ax: Axes | None = None, *, log: bool | None = None, legend: bool = True
+    band: Calibrated, ax: Axes | None = None, *, log: bool | None = None, legend: bool = True
 ) -> Axes:
     """Figure 3 of Armstrong and Kolesár (2018) for any band."""
     (low, high), about = band.h_range, band.description
@@ -138,21 +135,12 @@ def _view(path: EstimatePath, limits: FloatArray, with_zero: bool) -> tuple[floa
     return bottom - 0.05 * span, top + 0.15 * span
 
 
-def plot_stages(band: Band, *, log: bool | None = None) -> Figure:
-    """The effect above its first stage and reduced form, each with a uniform band of its own."""
-    if "first_stage" not in band.path.columns or not hasattr(band.estimator, "stages"):
-        raise InputError("This band has no first stage. Give treatment= for a fuzzy design.")
+def plot_stages(effect: Calibrated, stages: Mapping[str, Calibrated], log: bool | None) -> Figure:
+    """The effect above its stages, which are by title."""
     figure = plotting.new_figure((6.4, 7.0))
-    panels = figure.subplot_mosaic(
-        [["effect", "effect"], ["first", "reduced"]], height_ratios=[3, 2]
-    )
-    plot_band(band, panels["effect"], log=log)
-    titles = {"first": "First stage", "reduced": "Reduced form"}
-    columns = band.settings["treatment"], band.settings["y"]
-    for name, path, column in zip(
-        titles, band.estimator.stages(band.path.bandwidth), columns, strict=True
-    ):
-        about = replace(band.description, effect=f"Jump in {column}")
-        plot_band(replace(band, path=path, description=about), panels[name], log=log, legend=False)
-        panels[name].set_title(titles[name], fontsize="medium", loc="left")
+    panels = figure.subplot_mosaic([["effect", "effect"], list(stages)], height_ratios=[3, 2])
+    plot_band(effect, panels["effect"], log=log)
+    for title, stage in stages.items():
+        plot_band(stage, panels[title], log=log, legend=False)
+        panels[title].set_title(title, fontsize="medium", loc="left")
     return figure

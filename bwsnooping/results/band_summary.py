@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +14,27 @@ from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
 from bwsnooping.results import hypotheses, rows
 from bwsnooping.results.limits import confidence_limits, excesses, testable
-
-if TYPE_CHECKING:
-    from bwsnooping.results.band import Band
-    from bwsnooping.results.path import EstimatePath
+from bwsnooping.results.path import Calibrated, EstimatePath
 
 _SHOWN_ROWS = 7
 _SHOWN_RUNS = 4
 
 
-def blocks(band: Band, chosen: EstimatePath | None = None, p_values: bool = False) -> list[Block]:
+def blocks(
+    band: Calibrated, chosen: EstimatePath | None = None, p_values: bool = False
+) -> list[Block]:
     """The summary, with the `chosen` rows or a few of the grid's."""
     shown = cells(band, chosen, p_values=p_values)
     return [heading(band), Facts(facts(band)), shown, *findings(band), *cautions(band)]
 
 
-def heading(band: Band) -> Heading:
+def heading(band: Calibrated) -> Heading:
     """The design and what it estimates; the method."""
     about = band.description
     return Heading(f"{about.title}: {about.effect}", about.method[:1].upper() + about.method[1:])
 
 
-def facts(band: Band) -> list[tuple[str, str]]:
+def facts(band: Calibrated) -> list[tuple[str, str]]:
     """Labelled facts: the sample, the range, the reference and the critical value."""
     about, (low, high), count = band.description, band.h_range, len(band.path.bandwidth)
     dropped = f" ({band.n_dropped:,} dropped for missing values)" if band.n_dropped else ""
@@ -67,14 +66,14 @@ def facts(band: Band) -> list[tuple[str, str]]:
 
 
 def _corrections(path: EstimatePath) -> str:
-    inverted = "; the sets invert the Anderson-Rubin test" * (path.ratio is not None)
+    inverted = "; the sets invert the Anderson-Rubin test" if path.ratio is not None else ""
     if path.df is None or np.isnan(path.df).all():
         return f"not corrected, as in the paper (small_sample=False){inverted}"
     ends = dict.fromkeys(words.short(f(path.df), 3) for f in (np.nanmin, np.nanmax))
     return f"corrected, by Student's t on {' to '.join(ends)} degrees of freedom{inverted}"
 
 
-def reference_row(band: Band) -> EstimatePath | None:
+def reference_row(band: Calibrated) -> EstimatePath | None:
     """The fit at the reference bandwidth, or nearest to it when only the grid is covered."""
     low, high = band.h_range
     if band.reference is None or not low <= band.reference.bandwidth <= high:
@@ -85,7 +84,7 @@ def reference_row(band: Band) -> EstimatePath | None:
     return band.estimator.path(wanted)
 
 
-def cells(band: Band, chosen: EstimatePath | None = None, *, p_values: bool = False) -> Table:
+def cells(band: Calibrated, chosen: EstimatePath | None = None, *, p_values: bool = False) -> Table:
     """The header and rows of a short table: those `chosen`, or a few and the reference."""
     reference, path = None, chosen
     if path is None:
@@ -103,7 +102,7 @@ def cells(band: Band, chosen: EstimatePath | None = None, *, p_values: bool = Fa
 
 
 def _lines(
-    band: Band, path: EstimatePath, show: Callable[[float], str], p_values: bool
+    band: Calibrated, path: EstimatePath, show: Callable[[float], str], p_values: bool
 ) -> list[dict[str, str]]:
     table = rows.table(band, path)
     if p_values:
@@ -111,13 +110,15 @@ def _lines(
     return [_row_cells(band, row, show) for row in table.to_dict("records")]
 
 
-def _reference_mark(band: Band) -> str:
+def _reference_mark(band: Calibrated) -> str:
     assert band.reference is not None
     exact = not band.grid_only or band.reference.bandwidth in band.path.bandwidth
     return "ref." if exact else "near ref."
 
 
-def _row_cells(band: Band, row: dict[Any, Any], show: Callable[[float], str]) -> dict[str, str]:
+def _row_cells(
+    band: Calibrated, row: dict[Any, Any], show: Callable[[float], str]
+) -> dict[str, str]:
     level = words.level(band.alpha)
     found = {"estimate": show(row["estimate"]), "se": show(row["se"])}
     if (
@@ -136,8 +137,7 @@ def _row_cells(band: Band, row: dict[Any, Any], show: Callable[[float], str]) ->
             row[f"{kind}_lower"], row[f"{kind}_upper"], gaps, show
         )
     if "adjusted_p_value" in row:
-        p = row["adjusted_p_value"]
-        found["adjusted p"] = "-" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}"
+        found["adjusted p"] = words.p_cell(row["adjusted_p_value"])
     if "first_stage" in row:
         found["first stage"] = words.short(row["first_stage"], 3)
     if math.isnan(row["estimate"]):
@@ -157,10 +157,10 @@ def _set_in_words(
     left_out = " and ".join(words.interval(*gap, show) for gap in gaps)
     if gaps and (lower, upper) == (-math.inf, math.inf):
         return f"outside {left_out}"
-    return words.interval(lower, upper, show) + f" less {left_out}" * bool(gaps)
+    return words.interval(lower, upper, show) + (f" less {left_out}" if gaps else "")
 
 
-def findings(band: Band) -> list[str]:
+def findings(band: Calibrated) -> list[str]:
     """Paragraphs on where the estimate is significant and what the tests conclude."""
     name, usable = band.description.parameter, testable(band.path)
     if not usable.any():
@@ -174,7 +174,7 @@ def findings(band: Band) -> list[str]:
     if band.path.max_bias is not None:
         found.append(_bias_aware_interval(band))
     elif usable.sum() > 1:
-        tests = band.tests()
+        tests = hypotheses.sensitivity_tests(band, 0.0)
         told = tests if is_effect else filter(None, [tests.not_constant])
         found.append(" ".join(finding.conclusion for finding in told))
         if band.alternative != "two-sided":
@@ -182,7 +182,7 @@ def findings(band: Band) -> list[str]:
     return [paragraph for paragraph in found if paragraph]
 
 
-def _significance(band: Band, usable: BoolArray) -> str:
+def _significance(band: Calibrated, usable: BoolArray) -> str:
     name, grid = band.description.parameter, band.path.bandwidth
     found = excesses(band.path, 0.0, band.alternative)
     c, z = band.critical_value, band.pointwise_critical_value
@@ -221,7 +221,7 @@ def _significance(band: Band, usable: BoolArray) -> str:
     return sentence
 
 
-def _unbounded(band: Band, usable: BoolArray) -> str:
+def _unbounded(band: Calibrated, usable: BoolArray) -> str:
     if band.path.ratio is None:
         return ""
     found = confidence_limits(band.path, band.critical_value, band.alternative)
@@ -249,8 +249,8 @@ def _stretches(name: str, grid: FloatArray, where: BoolArray) -> str:
     return f"{name}{'s' if where.sum() > 1 else ''} {listed}"
 
 
-def _bias_aware_interval(band: Band) -> str:
-    found, name = band.intersection(), band.description.parameter
+def _bias_aware_interval(band: Calibrated) -> str:
+    found, name = hypotheses.intersection(band), band.description.parameter
     show = words.to_precision_of(band.path.se)
     if found.empty:
         return (
@@ -266,8 +266,8 @@ def _bias_aware_interval(band: Band) -> str:
     )
 
 
-def _adaptive_bound(band: Band) -> str:
-    found = band.adaptive_bound()
+def _adaptive_bound(band: Calibrated) -> str:
+    found = hypotheses.adaptive_bound(band)
     end, bias = ("lower", "upward") if band.alternative == "greater" else ("upper", "downward")
     return (
         f"The tightest {end} limit is {words.to_precision_of(band.path.se)(found.bound)}, at "
@@ -276,7 +276,7 @@ def _adaptive_bound(band: Band) -> str:
     )
 
 
-def cautions(band: Band) -> list[str]:
+def cautions(band: Calibrated) -> list[str]:
     """What the band covers, and on what condition."""
     name, held = band.description.parameter, "grid" if band.grid_only else "range"
     return [f"{band.description.target} The {held} must hold every {name} that you looked at."]

@@ -56,7 +56,7 @@ def _cells(
     row: Mapping[str, Any], format_for: Callable[[float], Show], stars: bool
 ) -> tuple[dict[str, str], ...]:
     show, level = format_for(row["se"]), words.level(row["alpha"])
-    marks = "*" * sum(row["p_value"] < p for p in STAR_LEVELS) * stars
+    marks = "*" * sum(row["p_value"] < p for p in STAR_LEVELS) if stars else ""
     estimates = {
         "Outcome": row.get("outcome", ""),
         "Estimate": show(row["estimate"]) + marks,

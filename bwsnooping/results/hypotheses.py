@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,11 +15,8 @@ from bwsnooping.critical import normal
 from bwsnooping.errors import InputError
 from bwsnooping.report import words
 from bwsnooping.results.limits import Excesses, confidence_limits, excesses, testable
+from bwsnooping.results.path import Calibrated, EstimatePath
 from bwsnooping.storage import Stored
-
-if TYPE_CHECKING:
-    from bwsnooping.results.band import Band
-    from bwsnooping.results.path import EstimatePath
 
 
 @dataclass(frozen=True)
@@ -78,7 +74,7 @@ class AdaptiveBound(Stored):
     upper: float
 
 
-def _tested_rows(band: Band) -> EstimatePath:
+def _tested_rows(band: Calibrated) -> EstimatePath:
     usable = testable(band.path)
     if not usable.any():
         raise InputError(
@@ -88,12 +84,12 @@ def _tested_rows(band: Band) -> EstimatePath:
     return band.path.take(usable)
 
 
-def _pointwise_tail(band: Band, statistics: FloatArray) -> FloatArray:
+def _pointwise_tail(band: Calibrated, statistics: FloatArray) -> FloatArray:
     tails = normal.upper_tail(statistics)
     return np.minimum(2 * tails, 1.0) if band.alternative == "two-sided" else tails
 
 
-def _adjusted_tail(band: Band, statistics: FloatArray) -> FloatArray:
+def _adjusted_tail(band: Calibrated, statistics: FloatArray) -> FloatArray:
     tails = _pointwise_tail(band, statistics)
     # A maximum's tail is never below one estimate's, so a pointwise 1 needs no adjusting.
     open_ = np.isfinite(statistics) & (tails < 1)
@@ -102,7 +98,7 @@ def _adjusted_tail(band: Band, statistics: FloatArray) -> FloatArray:
     return tails
 
 
-def p_values(band: Band, path: EstimatePath, null: float) -> pd.DataFrame:
+def p_values(band: Calibrated, path: EstimatePath, null: float) -> pd.DataFrame:
     """Both p-values at each of a path's bandwidths."""
     statistics = excesses(path, arguments.number("null", null), band.alternative).directed(
         band.alternative
@@ -116,7 +112,7 @@ def p_values(band: Band, path: EstimatePath, null: float) -> pd.DataFrame:
     )
 
 
-def intersection(band: Band) -> Intersection:
+def intersection(band: Calibrated) -> Intersection:
     """The uniform band's intersection over the grid."""
     return _intersection(_tested_rows(band), band.critical_value, band.alternative)
 
@@ -150,7 +146,7 @@ def _intersection(
     )
 
 
-def adaptive_bound(band: Band) -> AdaptiveBound:
+def adaptive_bound(band: Calibrated) -> AdaptiveBound:
     """The tightest limit of a one-sided band."""
     if band.alternative == "two-sided":
         raise InputError(
@@ -181,14 +177,14 @@ def _smallest_fitting_multiple(path: EstimatePath) -> float:
     return high
 
 
-def sensitivity_tests(band: Band, null: float) -> SensitivityTests:
+def sensitivity_tests(band: Calibrated, null: float) -> SensitivityTests:
     """Appendix C's tests, and whether one constant fits inside the band."""
     null = arguments.number("null", null)
     path = _tested_rows(band)
     statistics = excesses(path, null, band.alternative)
     above, below, _ = statistics
     name, value = band.description.parameter, "zero" if null == 0 else f"{null:g}"
-    every = f"every {name}" + " with an estimate" * (len(above) < len(band.path.bandwidth))
+    every = f"every {name}" + (" with an estimate" if len(above) < len(band.path.bandwidth) else "")
     directions = {"two-sided": "different from", "greater": "above", "less": "below"}
     opposite = {"two-sided": "", "greater": "at most ", "less": "at least "}[band.alternative]
 
@@ -216,7 +212,8 @@ def sensitivity_tests(band: Band, null: float) -> SensitivityTests:
     side = "above" if above.min() > below.min() else "below"
     # An intersection-union test: to reject at every bandwidth needs no adjustment.
     everywhere = finding(
-        f"theta(h) is {opposite}{value} at some {name}" + ", or crosses it" * (not opposite),
+        f"theta(h) is {opposite}{value} at some {name}"
+        + (", or crosses it" if not opposite else ""),
         weakest,
         f"It is significantly {side} {value} at {every}, a claim that needs no adjustment",
         f"The stronger claim, significance with one sign at {every}, fails",

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bwsnooping._typing import FloatArray
+from bwsnooping.errors import AccuracyWarning
+from bwsnooping.notes import warning_of
 from bwsnooping.report import latex
 from bwsnooping.report.blocks import Block, NoteList, Table, captions
 from bwsnooping.report.document import Document
@@ -114,6 +116,12 @@ class JointBand(Bands):
     def notes(self) -> tuple[str, ...]:
         """The bands' notes, each once, after the names of the bands that have it if some do not."""
         return joint_summary.merged_notes({name: band.notes for name, band in self.bands.items()})
+
+    @property
+    def notes_on_critical_value(self) -> list[str]:
+        """The warning that the joint value's simulation is not accurate, if it is not."""
+        notes = next(iter(self.bands.values())).notes
+        return [note for note in notes if warning_of(note) is AccuracyWarning]
 
     def plot_curve(self) -> Figure:
         """The specification curve: every estimate in ascending order, over what produced it."""

@@ -71,11 +71,6 @@ def _headline(band: Band, at_reference: bool) -> dict[str, Any]:
     }
 
 
-def p_cell(p: float) -> str:
-    """A p-value in a table."""
-    return "-" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}"
-
-
 def cells(found: pd.DataFrame, subject: str, alpha: float) -> Table:
     """An overview for reading. Its first column holds the names, under the heading `subject`."""
     header = [subject, "rows", "bandwidth", "estimate", "se", f"{words.level(alpha)} joint"]
@@ -92,7 +87,7 @@ def cells(found: pd.DataFrame, subject: str, alpha: float) -> Table:
                 f"{row['n_obs']:,}",
                 words.short(row["bandwidth"]),
                 *(["-"] * 3 if math.isnan(row["estimate"]) else numbers),
-                p_cell(row["adjusted_p_value"]),
+                words.p_cell(row["adjusted_p_value"]),
             ]
         )
     return Table([*header, "adjusted p"], lines)
@@ -123,7 +118,7 @@ def search_facts(bands: Mapping[str, Band]) -> list[tuple[str, str]]:
     """The bandwidths that were tried, and the critical value that allows for them all."""
     first, ranges = next(iter(bands.values())), {band.h_range for band in bands.values()}
     low, high = min(low for low, _ in ranges), max(high for _, high in ranges)
-    span = words.short(low) + f" to {words.short(high)}" * (low < high)
+    span = words.short(low) + (f" to {words.short(high)}" if low < high else "")
     count = sum(int(testable(band.path).sum()) for band in bands.values())
     sides = {"two-sided": "two-sided", "greater": "lower bounds", "less": "upper bounds"}
     calibration = (
@@ -131,17 +126,17 @@ def search_facts(bands: Mapping[str, Band]) -> list[tuple[str, str]]:
         f"{first.pointwise_critical_value:.3f} for one "
         f"({words.level(first.alpha)}, {sides[first.alternative]})"
     )
-    own = ", each row within its own range" * (len(ranges) > 1)
+    own = ", each row within its own range" if len(ranges) > 1 else ""
     return [("Bandwidths", span + own), ("Critical value", calibration)]
 
 
 def opening(bands: Mapping[str, Band], p_value: float) -> list[Block]:
     """The heading and the facts."""
     abouts = [band.description for band in bands.values()]
-    title = f"Joint band over {len(bands)} specification" + "s" * (len(bands) > 1)
+    title = f"Joint band over {len(bands)} specification" + ("s" if len(bands) > 1 else "")
     if len({about.effect for about in abouts}) == 1:
         title += f": {abouts[0].effect}"
-    method = abouts[0].method * (len({about.method for about in abouts}) == 1)
+    method = abouts[0].method if len({about.method for about in abouts}) == 1 else ""
     tested = "none, since no standard error is positive"
     if not math.isnan(p_value):
         tested = f"{words.p_value(p_value)} against no effect in any specification"

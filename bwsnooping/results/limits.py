@@ -14,22 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bwsnooping._typing import Alternative, BoolArray, FloatArray
-from bwsnooping.local.ratio import Ratio
+from bwsnooping.local.ratio import Limits
 from bwsnooping.results.path import EstimatePath
 
 # A one-sided bound needs the first stage's sign. A t-statistic this far beyond the critical value
 # has the wrong sign too seldom to matter.
 _SIGN_MARGIN = 1.0
-_ROUNDING = 1e-9
-
-
-class Limits(NamedTuple):
-    """A confidence set at each bandwidth: from lower to upper, less the gap. No gap is NaN."""
-
-    lower: FloatArray
-    upper: FloatArray
-    gap_lower: FloatArray
-    gap_upper: FloatArray
 
 
 class Excesses(NamedTuple):
@@ -81,11 +71,13 @@ def confidence_limits(
             lower, upper = _past_zero(path, critical_value, lower, upper)
         found = Limits(lower, upper, gap, gap)
     else:
-        needed = multiple
+        found = path.ratio.accepted(lambda bias, se: bias + multiple * se)
         if alternative != "two-sided":
-            needed = student(path, critical_value + _SIGN_MARGIN)
-        with np.errstate(all="ignore"):
-            found = _inverted(path.ratio, multiple, needed, alternative == "two-sided")
+            with np.errstate(all="ignore"):
+                has_sign = path.ratio.strength() > student(path, critical_value + _SIGN_MARGIN)
+            endless, no_gap = np.where(np.isnan(found.lower), np.nan, np.inf), path.se * np.nan
+            lower, upper = np.where(has_sign, found[:2], [-endless, endless])
+            found = Limits(lower, upper, no_gap, no_gap)
     if alternative == "two-sided":
         return found
     endless = np.where(np.isnan(found.lower), np.nan, np.inf)
@@ -115,44 +107,6 @@ def _past_zero(
     return (
         np.where(low > 0, np.maximum(lower, low), lower),
         np.where(high < 0, np.minimum(upper, high), upper),
-    )
-
-
-def _inverted(ratio: Ratio, multiple: Any, needed: Any, with_gap: bool) -> Limits:
-    """Each end solves (the jump in y - theta * treatment, less its bias) = multiple * its se."""
-    own, shared, of_treatment = (
-        ratio.variance[:, 0, 0],
-        ratio.variance[:, 0, 1],
-        ratio.variance[:, 1, 1],
-    )
-    sign, (outcome_bias, treatment_bias) = np.sign(ratio.first_stage), ratio.unit_biases
-    # Both directions of the test, and both signs of theta, in which the bias bound is linear.
-    direction, half = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[:, :, None]
-    level = direction * sign * ratio.jump - outcome_bias - half * treatment_bias * ratio.center
-    slope = -direction * sign * ratio.first_stage - half * treatment_bias
-    square = multiple**2
-    a, b, c = (
-        slope**2 - square * of_treatment,
-        level * slope + square * shared,
-        level**2 - square * own,
-    )
-    discriminant = slope**2 * own + 2 * level * slope * shared + level**2 * of_treatment
-    discriminant -= square * (own * of_treatment - shared**2).clip(0)
-    bounded = np.abs(ratio.first_stage) - treatment_bias > needed * np.sqrt(of_treatment)
-    discriminant = np.where(bounded, discriminant.clip(0), discriminant)
-    q = -(b + np.copysign(multiple * np.sqrt(discriminant), b))
-    shifts = np.array([q / a, np.where(q == 0, 0.0, c / q)])
-    roots = ratio.center + shifts
-    true = level + slope * shifts >= -_ROUNDING * (np.abs(level) + np.abs(slope * shifts))
-    true &= (half * roots >= -_ROUNDING * np.abs(shifts)) | (treatment_bias == 0)
-    roots = np.where(true, roots, np.nan)
-    endless = np.where(np.isnan(ratio.center + own), np.nan, np.inf)
-    gapped = ~bounded & with_gap
-    return Limits(
-        np.where(bounded, np.fmax.reduce(roots[:, :2], axis=(0, 1)), -endless),
-        np.where(bounded, np.fmin.reduce(roots[:, 2:], axis=(0, 1)), endless),
-        np.where(gapped, np.fmin.reduce(roots, axis=(0, 1)), np.nan),
-        np.where(gapped, np.fmax.reduce(roots, axis=(0, 1)), np.nan),
     )
 
 

@@ -1,57 +1,17 @@
-"""What a result must tell its reader. Every warning is a note too, so the summary repeats it."""
+"""The notes that several designs share."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bwsnooping import errors
 from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.notes import Note
 
 WEAK_F = 10
 """The first-stage F statistic below which a ratio's normal interval is unreliable."""
 FEW_CLUSTERS = 20
 """Cluster-robust errors are too small with fewer clusters, or with half as many on one side."""
-
-
-class Note(NamedTuple):
-    """A sentence for the summary, and the warning that it also deserves, if any."""
-
-    text: str
-    warning: type[errors.BwsnoopingWarning] | None = None
-
-
-class Notes:
-    """The notes of one call. It starts from sentences whose warnings were already issued."""
-
-    def __init__(self, told: Iterable[str] = (), subject: str = "") -> None:
-        self._sentences = list(told)
-        self._subject = subject
-
-    def add(self, text: str, warning: type[errors.BwsnoopingWarning] | None = None) -> None:
-        """Keep a sentence, and issue its warning."""
-        self._sentences.append(text)
-        if warning is not None:
-            is_named = not self._subject or text.startswith(f"{self._subject} ")
-            errors.warn(text if is_named else f"{self._subject}: {text}", warning)
-
-    def extend(self, notes: Iterable[Note]) -> None:
-        """`add` each."""
-        for note in notes:
-            self.add(*note)
-
-    @property
-    def sentences(self) -> tuple[str, ...]:
-        """As a result holds them."""
-        return tuple(self._sentences)
-
-
-def first_of_each_kind(notes: Iterable[Note]) -> list[Note]:
-    """For a call that makes several fits, and should warn of each cause once."""
-    first: dict[Any, Note] = {}
-    for note in notes:
-        first.setdefault(note.warning or note.text, note)
-    return list(first.values())
 
 
 def where(grid: FloatArray, chosen: BoolArray, parameter: str = "bandwidth") -> str:
@@ -70,7 +30,9 @@ def has_few_clusters(fewest_on_a_side: Any, in_all: Any) -> Any:
 def few_clusters(fewest_on_a_side: Any, in_all: Any, place: str = "") -> Note:
     """The warning for the windows with these counts. `place` is from `where`."""
     count, on_a_side = np.min(in_all), np.min(fewest_on_a_side)
-    found = f"as few as {count} clusters" + f" ({on_a_side} on one side)" * int(on_a_side < count)
+    found = f"as few as {count} clusters"
+    if on_a_side < count:
+        found += f" ({on_a_side} on one side)"
     return Note(
         f"The rows used lie in {found}{place and ' ' + place}, so the standard errors are likely "
         "to be too small. Use larger bandwidths.",

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bwsnooping._typing import FloatArray
+from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.local.ratio import Ratio
 from bwsnooping.storage import Stored
 
@@ -91,3 +91,42 @@ class KnownReference(Stored):
 
     def __call__(self) -> Any:
         return self.reference
+
+
+class Calibrated(Protocol):
+    """What tables, tests, summaries and plots read of a `Band`, which documents each."""
+
+    @property
+    def path(self) -> EstimatePath: ...
+    @property
+    def estimator(self) -> Estimator: ...
+    @property
+    def critical_value(self) -> float: ...
+    @property
+    def ratio(self) -> float: ...
+    @property
+    def alpha(self) -> float: ...
+    @property
+    def alternative(self) -> Alternative: ...
+    @property
+    def description(self) -> Description: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    @property
+    def n_obs(self) -> int: ...
+    @property
+    def n_dropped(self) -> int: ...
+    @property
+    def grid_only(self) -> bool: ...
+    @property
+    def null_tail(self) -> Callable[[FloatArray], FloatArray]: ...
+    @property
+    def lowest(self) -> float | None: ...
+    @property
+    def pointwise_critical_value(self) -> float: ...
+    @property
+    def h_range(self) -> tuple[float, float]: ...
+    @property
+    def reference(self) -> Reference | None: ...
+    @property
+    def marks(self) -> tuple[Reference, ...]: ...

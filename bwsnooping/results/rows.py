@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bwsnooping import limits
-from bwsnooping._typing import Alternative, FloatArray, IntArray
+from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.critical import normal
 from bwsnooping.errors import (
     InputError,
@@ -19,12 +17,10 @@ from bwsnooping.errors import (
     SparseWindowWarning,
     warn,
 )
+from bwsnooping.local.ratio import Limits
 from bwsnooping.local.windows import nearest_places
-from bwsnooping.results.limits import Limits, confidence_limits
-
-if TYPE_CHECKING:
-    from bwsnooping.results.band import Band
-    from bwsnooping.results.path import EstimatePath
+from bwsnooping.results.limits import confidence_limits
+from bwsnooping.results.path import Calibrated, EstimatePath
 
 LIMITS = ("pointwise_lower", "pointwise_upper", "uniform_lower", "uniform_upper")
 GAPS = ("pointwise_gap_lower", "pointwise_gap_upper", "uniform_gap_lower", "uniform_gap_upper")
@@ -33,20 +29,13 @@ _OPTIONAL = ("corrected_se", "df", "se_at_zero", "df_at_zero", "max_bias")
 # Bandwidths this close, relatively, are the same but for rounding.
 _SAME = 1e-12
 
-_from_blocks: Callable[..., pd.DataFrame] | None
-try:
-    from pandas.api.internals import create_dataframe_from_blocks as _from_blocks  # type: ignore
-except ImportError:  # before pandas 3
-    _from_blocks = None
 
-
-@functools.lru_cache(maxsize=64)
 def normal_quantile(alpha: float, alternative: Alternative) -> float:
     """The critical value for one estimate."""
     return normal.upper_quantile(alpha / 2 if alternative == "two-sided" else alpha)
 
 
-def band_limits(band: Band, path: EstimatePath) -> tuple[Limits, Limits]:
+def band_limits(band: Calibrated, path: EstimatePath) -> tuple[Limits, Limits]:
     """The pointwise sets and the uniform ones."""
     return (
         confidence_limits(path, band.pointwise_critical_value, band.alternative),
@@ -54,45 +43,25 @@ def band_limits(band: Band, path: EstimatePath) -> tuple[Limits, Limits]:
     )
 
 
-def table(band: Band, path: EstimatePath) -> pd.DataFrame:
+def table(band: Calibrated, path: EstimatePath) -> pd.DataFrame:
     """The band's table for a path. It shares no values with either."""
-    leading = np.empty((len(LEADING_COLUMNS), len(path.bandwidth)))
-    leading[0], leading[1], leading[2] = path.bandwidth, path.estimate, path.se
     pointwise, uniform = band_limits(band, path)
-    leading[3:] = *pointwise[:2], *uniform[:2]
-    optional = {name: getattr(path, name) for name in _OPTIONAL}
-    further = {**path.columns, **{name: own for name, own in optional.items() if own is not None}}
+    columns = {"bandwidth": path.bandwidth, "estimate": path.estimate, "se": path.se}
+    columns |= dict(zip(LIMITS, (*pointwise[:2], *uniform[:2]), strict=True))
+    columns |= path.columns
+    columns |= {name: own for name in _OPTIONAL if (own := getattr(path, name)) is not None}
     if path.ratio is not None:
-        further |= dict(zip(GAPS, (*pointwise[2:], *uniform[2:]), strict=True))
-    values = list(further.values())
-    names, groups = _layout(tuple(further), tuple([column.dtype.char for column in values]))
-    if _from_blocks is None or groups is None:
-        return pd.DataFrame(dict(zip(names, [*leading, *values], strict=True)))
-    # The usual constructor takes ten times as long, which is most of a small band's whole cost.
-    blocks = [(leading, np.arange(len(leading)))]
-    blocks += [(np.array([values[i] for i in group]), places.copy()) for group, places in groups]
-    return _from_blocks(blocks, pd.RangeIndex.from_range(range(len(path.bandwidth))), names.view())
+        columns |= dict(zip(GAPS, (*pointwise[2:], *uniform[2:]), strict=True))
+    return pd.DataFrame(columns)
 
 
-@functools.lru_cache(maxsize=64)
-def _layout(
-    further: tuple[str, ...], types: tuple[str, ...]
-) -> tuple[pd.Index[str], list[tuple[list[int], IntArray]] | None]:
-    """All names; and for each type, its columns' places among the further ones and among all."""
-    names = pd.Index([*LEADING_COLUMNS, *further])
-    if any(np.dtype(code).kind not in "fib" for code in types):
-        return names, None
-    groups = [[i for i, code in enumerate(types) if code == own] for own in dict.fromkeys(types)]
-    return names, [(group, np.array(group) + len(LEADING_COLUMNS)) for group in groups]
-
-
-def at(band: Band, h: Any) -> pd.Series[float] | pd.DataFrame:
+def at(band: Calibrated, h: Any) -> pd.Series[float] | pd.DataFrame:
     """The refitted row for one bandwidth, or rows for several."""
     rows = table(band, refit(band, h))
     return rows.iloc[0].rename(None) if np.ndim(h) == 0 else rows
 
 
-def refit(band: Band, h: Any) -> EstimatePath:
+def refit(band: Calibrated, h: Any) -> EstimatePath:
     """The path at bandwidths that a user asked for, in their order."""
     asked = _inside_range(band, h)
     name, grid = band.description.parameter, band.path.bandwidth
@@ -114,7 +83,7 @@ def refit(band: Band, h: Any) -> EstimatePath:
     return path
 
 
-def _inside_range(band: Band, h: Any) -> FloatArray:
+def _inside_range(band: Calibrated, h: Any) -> FloatArray:
     try:
         asked = np.atleast_1d(h)
     except ValueError:

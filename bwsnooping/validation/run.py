@@ -55,7 +55,7 @@ class Validation(Result):
         return [
             Heading("Our numbers against those recorded from R", _PEERS),
             Table(["function", "cases", "skipped", "largest gap", "tolerance", "result"], rows),
-            verdict + f" Skipped {skipped:,} for lack of data." * bool(skipped),
+            verdict + (f" Skipped {skipped:,} for lack of data." if skipped else ""),
         ]
 
 

@@ -119,6 +119,19 @@ cdef class Window:
             memcpy(&out[0], self.estimator + self.starts[number], out.shape[0] * sizeof(double))
         return found
 
+    def projection(self):
+        """The regressors in orthonormal form, a row each; and what a fixed effect adds to a row's
+        leverage, over that row's weight."""
+        cdef Py_ssize_t i
+        self.find_residuals(0)
+        basis, per_level = np.empty((self.fit.k, self.n)), np.zeros(self.n)
+        cdef double[:, ::1] basis_out = basis
+        cdef double[::1] per_level_out = per_level
+        memcpy(&basis_out[0, 0], self.fit.basis, self.fit.k * self.n * sizeof(double))
+        for i in range(self.n if self.levels else 0):
+            per_level_out[i] = self.fit.per_level[self.levels[i]]
+        return basis, per_level
+
     cdef find_residuals(self, double center):
         """Of y - center * treatment and of the treatment. With rho, from a fit of the next order."""
         cdef Py_ssize_t n = self.n, k = len(self.pieces) * (self.terms + self.reported) + self.covariates.shape[0], a, i

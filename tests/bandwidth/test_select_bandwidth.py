@@ -56,7 +56,6 @@ def test_an_option_changes_the_result_or_is_refused(method, name):
     ("options", "message"),
     [
         ({"method": "mserdd"}, "Did you mean 'mserd'"),
-        ({"method": "mserd", "vce": "hc0", "neighbors": 4}, "neighbors applies only"),
         ({"method": "mserd", "vce": "cr1"}, "needs clusters"),
         ({"method": "mserd", "deriv": 2}, "above order"),
         ({"method": "mserd", "order": 6}, "from 0 to 5"),

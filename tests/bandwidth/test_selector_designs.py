@@ -15,8 +15,7 @@ from bwsnooping.bandwidth import METHODS, steps
 from bwsnooping.bandwidth.select import select_on
 from bwsnooping.columns import collect
 from bwsnooping.errors import SelectorWarning
-from bwsnooping.kernels import KERNELS
-from bwsnooping.local import Specification, arrange
+from bwsnooping.problem import FitOptions, Problem
 
 
 def chosen(y, x, method="msetwo", **options):
@@ -66,10 +65,10 @@ def test_a_second_clustering_nested_in_the_first_changes_nothing():
 @pytest.mark.parametrize("scale", [1.0, 1e9])
 def test_known_sides_are_reused_and_left_as_they_are(method, scale):
     y, x = curved_sample(4)
-    sample = collect(None, {"y": y, "x": x * scale}, cutoff=0.0)
-    sides = arrange(sample["x"], 0.0, scale, [y])
+    problem = Problem(collect(None, {"y": y, "x": x * scale}, cutoff=0.0), FitOptions.checked())
+    sides = problem.sides()
     before = [side.distance.copy() for side in sides]
-    found = select_on(sample, "y", Specification(KERNELS["triangular"]), method, 1, sides)
+    found = select_on(problem, problem.specification(), method)
     assert found.h_left == pytest.approx(chosen(y, x * scale, method)[0], rel=1e-10)
     for side, distance in zip(sides, before, strict=True):
         np.testing.assert_array_equal(side.distance, distance)

@@ -118,7 +118,7 @@ def test_the_treated_side_follows_the_rule(treated, rule, shift):
     distance = np.abs(found["x"] - cutoff)
     assert (distance[~is_right] ** 2 > np.finfo(float).tiny).all()
     (note,) = found.at_cutoff_notes((np.sort(distance[~is_right]), np.sort(distance[is_right])))
-    assert [note] == found.at_cutoff_notes(None)
+    assert [*found.notes, note] == found.all_notes()
     assert note.startswith(f"{(x == cutoff).sum()} rows")
     assert ("as treated" in note) == (rule in ("ge", "le"))
 

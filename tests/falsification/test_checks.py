@@ -19,6 +19,8 @@ from scipy import stats
 import bwsnooping as bws
 from bwsnooping import errors
 from bwsnooping.cli import main
+from bwsnooping.designs.rd.falsification.ranges import bias_per_t
+from bwsnooping.kernels import KERNELS
 
 SPAN = {"h_range": (0.2, 0.5), "n_grid": 3}
 AS_CHECKS = {"rho": 1, "small_sample": True}
@@ -284,3 +286,14 @@ def test_a_forest_plot_leaves_out_the_gap_of_a_set():
     drawn = [line[:, 0] for line in ax.collections[0].get_segments() if line[0, 1] == 2]
     assert_allclose([drawn[0][1], drawn[1][0]], gap.clip(*ax.get_xlim()))
     pyplot.close("all")
+
+
+@pytest.mark.parametrize(("kernel", "order"), [("triangular", 2), ("uniform", 1), ("biweight", 3)])
+def test_the_bias_for_each_unit_of_t_is_that_of_least_squares(kernel, order):
+    x = (np.arange(20_000) + 0.5) / 20_000
+    design, shape = np.vander(x, order + 1), KERNELS[kernel](2.5**0.5 * x)
+    weights = np.linalg.solve(design.T * shape @ design, design.T * shape)[-1]
+    for degree, ours in enumerate(bias_per_t(KERNELS[kernel], order, 0), order + 1):
+        misfit = np.polynomial.Legendre.basis(degree, domain=[0, 1])
+        bias = abs(weights @ misfit(x) - misfit(0)) / np.linalg.norm(weights)
+        assert ours == float(f"{bias / np.linalg.norm(misfit(x)) * 2.5 ** (order / 2 + 0.75):.2g}")

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from honest_problems import honest_problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +12,6 @@ import bwsnooping as bws
 from bwsnooping import errors
 from bwsnooping.honest import normality
 from bwsnooping.honest.linear import local_linear
-from bwsnooping.honest.study import prepare
 from bwsnooping.kernels import KERNELS
 
 RNG = np.random.default_rng(9)
@@ -88,11 +88,9 @@ def test_what_costs_coverage_is_named(changes, message):
 )
 def test_the_kept_variance_is_the_mean_of_the_squared_error_over_the_truth(options):
     """A quadratic form's mean under white noise is the sum of its values at the unit vectors."""
-    options = options.copy()
-    variance = options.pop("cluster", None), options.pop("vce"), 3
     total = 0
     for y in np.eye(60):
-        study = prepare(y, X[:60], None, 0, None, None, *variance, **options)
+        study = honest_problem(y, X[:60], **options)
         estimator = local_linear(study, study.sides(), KERNELS["triangular"], 1.0)
         total += estimator.se(1.0) ** 2
     truth = estimator.weights @ estimator.weights

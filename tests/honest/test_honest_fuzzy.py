@@ -12,7 +12,8 @@ from scipy import stats
 
 import bwsnooping as bws
 from bwsnooping import errors
-from bwsnooping.honest.inversion import Ratio
+from bwsnooping.honest import inversion
+from bwsnooping.local.ratio import Ratio
 from bwsnooping.report import plotting
 
 pytestmark = pytest.mark.filterwarnings("ignore::bwsnooping.errors.WeakFirstStageWarning")
@@ -26,6 +27,11 @@ def columns(shape):
     first_stage, reduced_form = SHAPES[shape]
     dose = first_stage * (X >= 0) + DOSE_NOISE
     return {"y": reduced_form * (X >= 0) + NOISE + DOSE_NOISE / 2, "x": X, "treatment": dose}
+
+
+def two_jumps(jump, stage, biases=(0, 0), rho=0):
+    variance = np.array([[[1.0, rho], [rho, 1.0]]])
+    return Ratio(np.zeros(1), np.array([jump]), np.array([stage]), variance, np.array([biases]))
 
 
 def fitted(shape, **options):
@@ -62,8 +68,9 @@ def test_the_set_holds_what_the_sharp_test_accepts(shape, options):
     st.sampled_from([0.001, 0.05, 0.5]),
 )
 def test_the_p_value_and_the_set_agree(jump, stage, biases, rho, alternative, alpha):
-    ratio = Ratio(jump, stage, biases, lambda a, b: math.sqrt(a * a + 2 * rho * a * b + b * b))
-    found, p = ratio.confidence_set(alpha, alternative), ratio.p_value(alternative)
+    ratio = two_jumps(jump, stage, biases, rho)
+    found = inversion.confidence_set(ratio, alpha, alternative)
+    p = inversion.p_value(ratio, alternative)
     excluded = not found.lower <= 0 <= found.upper or found.gap_lower < 0 < found.gap_upper
     assert excluded == (p < alpha) or p == pytest.approx(alpha)
 
@@ -74,10 +81,7 @@ def test_a_one_sided_test_keeps_its_level_however_weak_the_first_stage(strength,
     points = stats.qmc.Sobol(2, seed=0).random(2048)
     jump, other = stats.norm.ppf(points).T
     stages = strength + rho * jump + math.sqrt(1 - rho * rho) * other
-    p = [
-        Ratio(*pair, (0, 0), math.hypot).p_value("greater")
-        for pair in zip(jump, stages, strict=True)
-    ]
+    p = [inversion.p_value(two_jumps(*pair), "greater") for pair in zip(jump, stages, strict=True)]
     rate = np.mean(np.array(p) < 0.05)
     assert (0.048 if strength == 8 else 0) <= rate <= 0.052
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from honest_problems import honest_problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
@@ -12,7 +13,6 @@ from bwsnooping.honest.folded import Criterion
 from bwsnooping.honest.optimal import optimal_estimator
 from bwsnooping.honest.pilot import Noise, pilot_noise
 from bwsnooping.honest.search import BandwidthSearch, narrowest_bandwidth
-from bwsnooping.honest.study import prepare
 from bwsnooping.kernels import KERNELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bwsnooping.errors.LeverageWarning")
@@ -29,7 +29,7 @@ def random_study(seed, n, decimals=9, clusters=None):
     rng = np.random.default_rng(seed)
     x = np.append(rng.uniform(-1, 1, n - 4), [-0.9, -0.6, 0.6, 0.9]).round(decimals)
     cluster = clusters and rng.integers(0, clusters, n)
-    return prepare(rng.normal(size=n), x, None, 0, None, rng.uniform(0.5, 2, n), cluster, None, 3)
+    return honest_problem(rng.normal(size=n), x, weights=rng.uniform(0.5, 2, n), cluster=cluster)
 
 
 def sample(seed=1, n=2000):
@@ -92,7 +92,7 @@ def test_the_pilot_recovers_row_and_cluster_variances():
     rng = np.random.default_rng(2)
     x, cluster = rng.uniform(-1, 1, 40_000), rng.integers(0, 4000, 40_000)
     y = rng.normal(size=40_000) * np.where(x < 0, 1, 2) + rng.normal(size=4000)[cluster]
-    study = prepare(y, x, None, 0, None, None, cluster, None, 3)
+    study = honest_problem(y, x, cluster=cluster)
     noise = pilot_noise(study, study.sides(), np.ones(1))
     found = noise.scale**2 * np.array([*noise.variances, noise.shared])
     assert found == pytest.approx([2, 5, 1], rel=0.1)
@@ -180,7 +180,7 @@ def test_a_huge_bound_still_leaves_rows_for_a_variance(kernel, variance):
 )
 def test_optimal_weights_beat_every_triangular_fit(shape, variances, bound):
     y, x = sample()
-    study, noise = prepare(y, shape(x), None, 0, None, None, None, None, 3), Noise(1.0, variances)
+    study, noise = honest_problem(y, shape(x)), Noise(1.0, variances)
     sides, mse = study.sides(), Criterion("mse", 0.05, 0.8)
     search = BandwidthSearch(
         sides, KERNELS["triangular"], "taylor", noise, narrowest_bandwidth(sides, 2)

@@ -14,7 +14,7 @@ import bwsnooping as bws
 from bwsnooping._core import ordering, paths, regression
 from bwsnooping.columns import collect
 from bwsnooping.columns.dummies import WithDummies
-from bwsnooping.local import absorbed_batch, jump
+from bwsnooping.local import jump
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.numbering import factorized
 
@@ -51,7 +51,7 @@ def test_effects_for_a_whole_grid_equal_the_dummy_regression(design, size, per_p
     options |= {"vce": "nn", "critical": "design"}
     dummies = quietly(y, x, covariates=level, categorical=True, **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(absorbed_batch, "_EFFECTS_PER_PASS", per_pass)
+        patch.setattr(jump, "_EFFECTS_PER_PASS", per_pass)
         absorbed = quietly(y + size * level, x, absorb=level, **options)
     assert_allclose(absorbed, dummies, rtol=1e-6, atol=1e-7)
 

@@ -19,7 +19,6 @@ HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/record.json"))
 STORED_RESULTS = {"4490452": 13, "bfc087e": 26}
 PICKLES = sorted(HERE.glob("*/*.pickle"))
-TWO_WAY = HERE / "bfc087e" / "absorbed.pickle"
 
 
 def run(*arguments):
@@ -46,18 +45,8 @@ def test_an_old_pickle_is_whole_and_is_stored_again_in_todays_format(path):
     assert [text for text in texts if text.startswith("bwsnooping.")] == []
     again = pickle.loads(stored)
     assert (again.summary(), again.to_json()) == (old.summary(), old.to_json())
-    if isinstance(old, bws.Band) and path != TWO_WAY:
+    if isinstance(old, bws.Band):
         assert np.sqrt(again.covariance.diagonal()) == pytest.approx(old.table.se, rel=1e-7)
-
-
-@pytest.mark.xfail(
-    raises=AssertionError,
-    strict=True,
-    reason="With two-way CR1, se gives each way its own factor and the covariance does not.",
-)
-def test_an_old_two_way_bands_covariance_has_its_standard_errors():
-    band = pickle.loads(pickle.dumps(pickle.loads(TWO_WAY.read_bytes())))
-    assert np.sqrt(band.covariance.diagonal()) == pytest.approx(band.table.se, rel=1e-7)
 
 
 def test_an_old_band_keeps_its_reference_bandwidth():

@@ -14,8 +14,11 @@ from click.testing import CliRunner
 
 import bwsnooping as bws
 from bwsnooping.cli import main
+from bwsnooping.columns import Reading
+from bwsnooping.designs.rd.binned import PlotRequest
 from bwsnooping.designs.rd.report import parts, pictures
 from bwsnooping.designs.rd.report.section import Picture
+from bwsnooping.problem import Problem
 
 Y = '<script>alert("y")</script> $a_1$ \\input{x} 100%'
 AGE = "</svg><img src=a onerror=b> it's"
@@ -29,6 +32,11 @@ def table(n=1200):
     columns = {"x": x, "y": noise + (x < 0), "age": age, "sorted": age + 2 * (x < 0)}
     columns |= {"d": 1.0 * (taste + 3 * (x < 0) > 1.5), "w": rng.uniform(1, 2, n)}
     return pd.DataFrame(columns | {"site": np.arange(n) % 150, "kind": np.arange(n) % 3})
+
+
+def binned(y, x, data=None):
+    problem = Problem.read({"y": y, "x": x, "data": data, "cutoff": 0.0}, Reading())
+    return pictures.binned(problem, PlotRequest.checked())
 
 
 DATA = table()
@@ -105,7 +113,7 @@ def test_it_finds_what_was_planted(report):
 def test_it_says_where_options_do_not_apply(report):
     assert "h_range= applies only to: band over bandwidths." in report.notes
     assert any(note.startswith("donut=, weights= do not apply to: manip") for note in report.notes)
-    assert "without the weights or the donut" in report.sections["manipulation"].notes[-1]
+    assert "without the weights or the donut" in " ".join(report.sections["manipulation"].notes)
 
 
 def test_the_methods_are_those_that_ran(report):
@@ -206,24 +214,24 @@ def test_dates_labels_and_two_way_clusters_from_a_lazy_table(undrawn):
     with pytest.warns(bws.BwsnoopingWarning) as issued:
         found = bws.rd_report("y", "x", data=lazy, **own, **more)
     assert [one.category for one in issued].count(bws.errors.AllRowsWarning) == 1
-    assert [name for name, one in found.sections.items() if not one.ran] == ["honest"]
+    assert [name for name, one in found.sections.items() if not one.ran] == []
     fit = quietly(bws.rd_estimate, "y", "x", data=frame, **own)
     assert found.sections["estimate"].numbers["estimate"] == pytest.approx(fit.estimate, rel=1e-12)
-    assert "uses the first of the two" in found.sections["manipulation"].notes[-1]
+    assert "uses the first of the two" in " ".join(found.sections["manipulation"].notes)
     assert "outside the band's range" in found.notes[-1]
     assert "in clusters of site and wave" in found.methods
 
 
 def test_a_small_sample_keeps_its_rows_in_wider_bins():
-    _, shown = pictures.binned(y="y", x="x", data=DATA[:80])
+    _, shown = binned(y="y", x="x", data=DATA[:80])
     assert shown.table["n"].min() >= 5
     assert shown.table["n"].sum() == 80
 
 
 def test_an_outlier_does_not_take_the_bins_and_a_discrete_x_keeps_its_values():
-    _, shown = pictures.binned(y="y", x="x", data=DATA)
+    _, shown = binned(y="y", x="x", data=DATA)
     assert shown.table["side"].value_counts().min() >= 10
-    _, shown = pictures.binned(y=DATA["y"], x=DATA.index % 4 - 2)
+    _, shown = binned(y=DATA["y"], x=DATA.index % 4 - 2)
     assert shown.table["x"].tolist() == [-2, -1, 0, 1]
 
 

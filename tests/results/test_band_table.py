@@ -25,14 +25,12 @@ def test_table_has_the_documented_columns_and_limits():
     assert_allclose(table.uniform_upper, np.log(h) + band.critical_value / np.sqrt(h))
 
 
-def test_quick_table_equals_the_usual_constructor(monkeypatch):
+def test_a_designs_columns_keep_their_order_and_types():
     path = Curve(2).path(np.geomspace(1, 20, 9))
     further = {**path.columns, "first_stage": path.se, "weak": path.se > 0.5}
     band = toy_band(replace(path, columns=further, max_bias=path.se / 3))
-    quick = band.table
-    monkeypatch.setattr(rows, "_from_blocks", None)
-    pd.testing.assert_frame_equal(quick, band.table, check_exact=True)
-    assert list(quick)[-3:] == ["first_stage", "weak", "max_bias"]
+    assert band.table["weak"].dtype == bool
+    assert list(band.table)[-3:] == ["first_stage", "weak", "max_bias"]
 
 
 def test_changing_the_table_leaves_the_band_alone():

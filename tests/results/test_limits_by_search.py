@@ -178,12 +178,7 @@ def test_a_treatment_without_noise_or_with_the_outcomes_own(alternative):
     assert_searched(cases, alternative, rtol=1e-7)
 
 
-WRONG_HALF = pytest.mark.xfail(
-    raises=AssertionError, strict=True, reason="The gap's infinite end has the wrong sign."
-)
-
-
-@pytest.mark.parametrize("y", [0.0, *(pytest.param(y, marks=WRONG_HALF) for y in (3.0, -3.0))])
+@pytest.mark.parametrize("y", [0.0, 3.0, -3.0])
 def test_a_first_stage_exactly_at_the_critical_value(y):
     # The quadratic loses its square term, and the set is a half line or the whole line.
     case, thetas = Jumps(y, 2.0), THETAS[np.abs(THETAS) < 1e4]

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from bwsnooping._typing import FloatArray
-from bwsnooping.columns import Sample
+from bwsnooping.columns import SampleFacts
 from bwsnooping.designs._shared.calibration import Calibration, Inference
 from bwsnooping.errors import AccuracyWarning
+from bwsnooping.notes import Note
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import Notes
 from bwsnooping.results.path import Description, EstimatePath, Estimator, KnownReference, Reference
 
 
@@ -20,19 +20,19 @@ def assemble(
     calibration: Calibration,
     description: Description,
     settings: dict[str, Any],
-    sample: Sample,
-    notes: Notes,
+    sample: SampleFacts,
+    notes: list[str],
     reference: Reference | None = None,
     **fields: Any,
 ) -> Band:
     """Put the parts together. `fields` are more of Band's. None may hold the user's arrays."""
-    if sample.cluster is not None and settings.get("small_sample") is False:
-        notes.add(
+    if "cluster" in sample.labels and settings.get("small_sample") is False:
+        notes.append(
             "Without the small-sample corrections, a band with clusters can cover far less than "
             "stated. small_sample=True (--small-sample) applies them."
         )
     if calibration.note is not None:
-        notes.add(calibration.note, AccuracyWarning)
+        notes.append(Note(calibration.note, AccuracyWarning))
     level = {name: getattr(inference, name) for name in ("critical", "alpha", "alternative")}
     return Band(
         path=path,
@@ -44,7 +44,7 @@ def assemble(
         settings=settings | level,
         n_obs=sample.n_obs,
         n_dropped=sample.n_dropped,
-        notes=notes.sentences,
+        notes=tuple(notes),
         **{"find_reference": KnownReference(reference), **fields},
     )
 

@@ -15,10 +15,9 @@ from bwsnooping.errors import (
 )
 from bwsnooping.local.regression import Piece
 from bwsnooping.local.windows import cluster_counts
+from bwsnooping.notes import Note
 from bwsnooping.results.notes import (
     WEAK_F,
-    Note,
-    Notes,
     few_clusters,
     has_few_clusters,
     is_weak,
@@ -35,7 +34,7 @@ _MAX_CELLS = 250_000_000
 
 
 def check_path(
-    path: EstimatePath, notes: Notes, cause: str, remedy: str, parameter: str = "bandwidth"
+    path: EstimatePath, notes: list[str], cause: str, remedy: str, parameter: str = "bandwidth"
 ) -> None:
     """Refuse a path with no estimate; warn of gaps and of standard errors of zero."""
     missing, grid = np.isnan(path.estimate), path.bandwidth
@@ -49,9 +48,9 @@ def check_path(
         )
     if missing.any():
         gaps = where(grid, missing, parameter)
-        notes.add(f"There is no estimate {gaps}: {cause}. {remedy}", SparseWindowWarning)
+        notes.append(Note(f"There is no estimate {gaps}: {cause}. {remedy}", SparseWindowWarning))
     if (exact := path.se == 0).any():
-        notes.add(*zero_variance("the outcome", where(grid, exact, parameter)))
+        notes.append(zero_variance("the outcome", where(grid, exact, parameter)))
 
 
 def check_clusters(pieces: Sequence[Piece], path: EstimatePath) -> Iterator[Note]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side
 from bwsnooping.local.noise import NoiseProfile
 from bwsnooping.local.regression import Piece
+from bwsnooping.notes import Note
 from bwsnooping.report import words
-from bwsnooping.results.notes import Note, Notes, where
+from bwsnooping.results.notes import where
 from bwsnooping.results.path import EstimatePath
 
 # Short enough that correlations between neighbours show the path's speed.
@@ -31,6 +32,16 @@ _BEYOND_NOISE = 1.5
 _ROWS_IF_SYMMETRIC, _ROWS_PER_SQUARED_SKEWNESS = 20, 10
 # A widening below this is not worth a sentence.
 _NOTICEABLE = 1.05
+
+
+class Wording(NamedTuple):
+    """What the notes call a result's limits, and how a user gets the corrected ones."""
+
+    limits: str
+    to_correct: str
+
+
+BAND = Wording("the band", "small_sample=True widens the limits where they need it")
 
 
 def model_covariance(
@@ -52,7 +63,7 @@ def effective_ratio(
     path: EstimatePath,
     pieces: Sequence[Piece],
     profiles: Sequence[NoiseProfile],
-    notes: Notes,
+    notes: list[str],
     kernel: Kernel,
     has_controls: bool = False,
     **process: Any,
@@ -88,7 +99,7 @@ def effective_ratio(
     cause = "the variance or the density of x grows with distance"
     if used_up > travelled - span:
         cause = "covariates or fixed effects use up much of a small window"
-    notes.add(
+    notes.append(
         f"Neighbouring estimates are less correlated than the theory assumes, as when {cause}. "
         f"The critical value is for the ratio that they imply, {words.short(implied, 3)}, in place "
         f"of {words.short(ratio, 3)}."
@@ -139,16 +150,11 @@ def check_sizes(
     skewness: float,
     outcome: str,
     is_given: bool,
+    wording: Wording = BAND,
 ) -> Iterator[Note]:
     """Warn of bandwidths too small for the outcome, or say that their limits were widened."""
     needed, grid = rows_needed(skewness), path.bandwidth
     counts = [rows_for(piece.side, kernel, needed) for piece in pieces]
-    # Windows only grow, so in the usual case the first settles it.
-    if path.corrected_se is None and all(
-        count and min(piece.windows.ends[:, 0].tolist()) >= count
-        for piece, count in zip(pieces, counts, strict=True)
-    ):
-        return
     fitted, trusted = np.isfinite(path.estimate) & (path.se > 0), 0.0
     small = np.zeros(len(grid), dtype=np.bool_)
     for piece, count in zip(pieces, counts, strict=True):
@@ -158,7 +164,6 @@ def check_sizes(
             trusted, math.inf if count is None else piece.side.distance[count - 1] * scale
         )
     small &= fitted
-    shape = f"{outcome} has skewness {skewness:.2g}" if skewness > 1 else ""
     if path.corrected_se is not None and not (is_given and small[fitted][-1:].all()):
         with np.errstate(all="ignore"):
             widened = path.corrected_se > _NOTICEABLE * path.columns["unbiased_se"]
@@ -171,17 +176,20 @@ def check_sizes(
     elif np.any(small) and (is_given or skewness > 1):
         enough = fitted & ~small
         if math.isinf(trusted) or not enough.any():
-            remedy = f"Even the largest, {grid[-1]:.4g}, is too small: use larger bandwidths"
+            largest = "Even the largest" if len(grid) > 1 else "The bandwidth"
+            remedy = f"{largest}, {grid[-1]:.4g}, is too small: use larger bandwidths"
         else:
             # Rows tied at a window's edge have no weight, so that bandwidth is still too small.
             start = trusted if trusted > grid[small][-1] else grid[enough][0]
             remedy = f"The band can be trusted from bandwidth {start:.4g} on"
         if path.corrected_se is None:
-            remedy += "; small_sample=True widens the limits where they need it"
+            remedy += f"; {wording.to_correct}"
+        opening = f"{outcome} has skewness {skewness:.2g}, and a" if skewness > 1 else "A"
+        per_side = " on each side" if len(pieces) > 1 else ""
         yield Note(
-            f"{shape and shape + ', and '}{'a' if shape else 'A'} normal interval needs about "
-            f"{needed:,.0f} effective rows{' on each side' * (len(pieces) > 1)}. There are fewer "
-            f"{where(grid, small)}, so the band may cover less than stated. {remedy}.",
+            f"{opening} normal interval needs about {needed:,.0f} effective rows{per_side}. There "
+            f"are fewer {where(grid, small)}, so {wording.limits} may cover less than stated. "
+            f"{remedy}.",
             # Windows with no estimate at all have had their warning.
             SmallSampleWarning if np.isfinite(path.estimate[0]) or skewness > 1 else None,
         )

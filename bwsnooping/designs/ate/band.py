@@ -19,10 +19,8 @@ from bwsnooping.designs.ate.rows import scored_estimator
 from bwsnooping.designs.ate.weighting import Method
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import get_kernel
+from bwsnooping.notes import warned
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import (
-    Notes,
-)
 from bwsnooping.results.path import Description, Reference
 
 _DEFAULT_RANGE = (0, 0.1)
@@ -155,18 +153,20 @@ def trimmed_ate_band(
     )
     if propensity is None and not sample.covariates:
         raise InputError("Give covariates for the propensity score, or your own as propensity=.")
-    notes = Notes(sample.notes)
+    notes = list(sample.notes)
     if unused:
-        notes.add("The covariates are not used: weighting needs only the given propensity scores.")
+        notes.append(
+            "The covariates are not used: weighting needs only the given propensity scores."
+        )
     if bootstrap is not None and bootstrap.n_draws < _FEW_DRAWS:
-        notes.add(f"With under {_FEW_DRAWS} bootstrap draws the standard errors are rough.")
+        notes.append(f"With under {_FEW_DRAWS} bootstrap draws the standard errors are rough.")
 
     estimator = scored_estimator(sample, method, refit, bootstrap, notes)
     fit = estimator.fit(grid, keep=inference.critical == "design")
     check_fit(fit, estimator, notes)
     ratio, replaced = effective_ratio(fit.path, estimator)
     if replaced and inference.critical == "asymptotic":
-        notes.add(replaced)
+        notes.append(replaced)
     uniform = get_kernel("uniform")
     calibration = inference.calibrate(fit.deviations.covariance, ratio, uniform, order=0)
     settings = {
@@ -184,9 +184,10 @@ def trimmed_ate_band(
     is_default = bandwidths is None and h_range is _DEFAULT_RANGE
     description = _description(sample, estimator, "the default" if is_default else "as given")
     reference = crump_reference(estimator)
-    return assemble(
+    band = assemble(
         fit.path, estimator, inference, calibration, description, settings, sample, notes, reference
     )
+    return warned(band, already_told=sample.notes)
 
 
 def _trimming_grid(h_range: Any, n_grid: Any, bandwidths: Any) -> FloatArray:

@@ -14,10 +14,8 @@ from bwsnooping.designs.ate.estimator import (
     TrimmedFit,
 )
 from bwsnooping.errors import OverlapWarning
-from bwsnooping.results.notes import (
-    Notes,
-    where,
-)
+from bwsnooping.notes import Note
+from bwsnooping.results.notes import where
 from bwsnooping.results.path import EstimatePath
 
 # Weights are too uneven when an arm is worth fewer rows than both of these allow.
@@ -31,7 +29,7 @@ _ROUGHER = 1.25
 _PARAMETER = "trimming value"
 
 
-def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: Notes) -> None:
+def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: list[str]) -> None:
     """Warn of trimming values with no estimate, and of those with too little overlap."""
     path = fit.path
     causes = [f"an arm keeps fewer than {MIN_ARM} rows"]
@@ -44,19 +42,23 @@ def check_fit(fit: TrimmedFit, estimator: TrimmedEstimator, notes: Notes) -> Non
     check_path(path, notes, ", or ".join(causes), "Trim less, or use fewer covariates.", _PARAMETER)
 
     if (poor := _is_poor(estimator, path.bandwidth) & np.isfinite(path.estimate)).any():
-        notes.add(_poor_overlap(path, estimator, poor), OverlapWarning)
+        notes.append(Note(_poor_overlap(path, estimator, poor), OverlapWarning))
     if fit.separated_refits:
-        notes.add(
-            f"At {fit.separated_refits:,} trimming values the refitted logit predicts some rows' "
-            "treatment perfectly (separation). They get weight 1 and have no counterpart in the "
-            "other arm. Merge rare categories, or use refit=False.",
-            OverlapWarning,
+        notes.append(
+            Note(
+                f"At {fit.separated_refits:,} trimming values the refitted logit predicts some "
+                "rows' treatment perfectly (separation). They get weight 1 and have no "
+                "counterpart in the other arm. Merge rare categories, or use refit=False.",
+                OverlapWarning,
+            )
         )
     if fit.failed_draws:
-        notes.add(
-            f"Up to {fit.failed_draws:,} bootstrap draws at a trimming value had an empty arm or "
-            "separated arms and were left out, so standard errors may be too small.",
-            OverlapWarning,
+        notes.append(
+            Note(
+                f"Up to {fit.failed_draws:,} bootstrap draws at a trimming value had an empty arm "
+                "or separated arms and were left out, so standard errors may be too small.",
+                OverlapWarning,
+            )
         )
 
 

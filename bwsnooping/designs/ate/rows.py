@@ -13,13 +13,11 @@ from bwsnooping.designs.ate.estimator import MIN_ARM, Bootstrap, TrimmedEstimato
 from bwsnooping.designs.ate.propensity import LogitFit, fit_score, listed, orthogonal_basis
 from bwsnooping.designs.ate.weighting import Method, Rows
 from bwsnooping.errors import CollinearityWarning, InputError, OverlapWarning
-from bwsnooping.results.notes import (
-    Notes,
-)
+from bwsnooping.notes import Note
 
 
 def scored_estimator(
-    sample: Sample, method: Method, refit: bool, bootstrap: Bootstrap | None, notes: Notes
+    sample: Sample, method: Method, refit: bool, bootstrap: Bootstrap | None, notes: list[str]
 ) -> TrimmedEstimator:
     """Fit or check the propensity scores, and sort the rows by them."""
     treated = _treated(sample)
@@ -37,17 +35,22 @@ def scored_estimator(
         index, margin = logit(scores[kept]), np.minimum(scores, 1 - scores)[kept]
         cause = "their propensity score is exactly 0 or 1"
     if collinear:
-        notes.add(
-            f"Left out {listed(collinear)}: constant, or collinear with earlier covariates (as is "
-            "the last of a full set of dummies). The estimates do not depend on which is left out.",
-            CollinearityWarning,
+        notes.append(
+            Note(
+                f"Left out {listed(collinear)}: constant, or collinear with earlier covariates "
+                "(as is the last of a full set of dummies). The estimates do not depend on which "
+                "is left out.",
+                CollinearityWarning,
+            )
         )
     if not kept.all():
-        notes.add(
-            f"Left out {len(kept) - kept.sum():,} of {len(kept):,} rows even at zero trimming, "
-            f"since {cause}. They have no counterpart in the other arm, so every estimate is "
-            "for the remaining rows only.",
-            OverlapWarning,
+        notes.append(
+            Note(
+                f"Left out {len(kept) - kept.sum():,} of {len(kept):,} rows even at zero trimming, "
+                f"since {cause}. They have no counterpart in the other arm, so every estimate is "
+                "for the remaining rows only.",
+                OverlapWarning,
+            )
         )
     order = np.argsort(-margin, kind="stable")
     y, scale = _standardised(sample["y"][kept], order[0])

@@ -25,10 +25,8 @@ from bwsnooping.designs.late.estimator import LateEstimator
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import get_kernel
 from bwsnooping.local import JumpFit, checked_variance
+from bwsnooping.notes import warned
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import (
-    Notes,
-)
 from bwsnooping.results.path import Description, EstimatePath
 
 _FEWEST_BY_DEFAULT = 50
@@ -143,7 +141,7 @@ def late_band(
         lowest, grid = float(grid[0]), arguments.log_grid(moved_start[0], grid[-1], int(n_grid))
         source += f", from {moved_start[1]}"
         path, fit, correction = estimator.fitted(grid)
-    notes, ratio, uniform = Notes(sample.notes), grid_ratio(grid), get_kernel("uniform")
+    notes, ratio, uniform = list(sample.notes), grid_ratio(grid), get_kernel("uniform")
     _check_estimates(path, fit, labels["treatment"], notes)
     if correction is not None:
         notes.extend(
@@ -177,9 +175,10 @@ def late_band(
         "small_sample": corrected,
         **sample.column_settings(),
     }
-    return assemble(
+    band = assemble(
         path, estimator, inference, calibration, description, settings, sample, notes, lowest=lowest
     )
+    return warned(band, already_told=sample.notes)
 
 
 def _scale(
@@ -216,7 +215,7 @@ def _check_no_overlap(largest: float, ends: tuple[float, float], ranks: bool, na
         )
 
 
-def _check_estimates(path: EstimatePath, fit: JumpFit, name: str, notes: Notes) -> None:
+def _check_estimates(path: EstimatePath, fit: JumpFit, name: str, notes: list[str]) -> None:
     check_path(
         path,
         notes,
@@ -226,14 +225,14 @@ def _check_estimates(path: EstimatePath, fit: JumpFit, name: str, notes: Notes) 
     notes.extend([*check_clusters(fit.pieces, path), *check_first_stage(path, name)])
 
 
-def _effective_ratio(ratio: float, path: EstimatePath, notes: Notes) -> float:
+def _effective_ratio(ratio: float, path: EstimatePath, notes: list[str]) -> float:
     """The bandwidths' ratio, which stands for the ratio of rows only under a flat density."""
     usable = np.isfinite(path.estimate)
     variance = 1 / path.columns["n_left"][usable] + 1 / path.columns["n_right"][usable]
     growth = float(variance[0] / variance[-1])
     if growth <= _UNEVEN * ratio:
         return ratio
-    notes.add(
+    notes.append(
         f"The instrument is sparse at its ends: the rows grow {growth:.3g}-fold while the "
         f"bandwidth grows {ratio:.3g}-fold. The critical value uses the larger ratio. "
         "ranks=True makes the two agree."

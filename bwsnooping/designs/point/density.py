@@ -17,11 +17,9 @@ from bwsnooping.designs.point.place import Point
 from bwsnooping.errors import MassPointsWarning, SparseWindowWarning
 from bwsnooping.kernels import KernelLike, get_kernel
 from bwsnooping.local import Specification, arrange
+from bwsnooping.notes import Note
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import (
-    Notes,
-    where,
-)
+from bwsnooping.results.notes import where
 from bwsnooping.results.path import EstimatePath
 
 _FEWEST_BY_DEFAULT = 100
@@ -106,13 +104,13 @@ def density_band(
     sides = arrange(sample["x"], sample.cutoff, float(grid[-1]), [sample["x"]])
     to_ends = sample.cutoff - point.ends[0], point.ends[1] - sample.cutoff
     estimator = DensityEstimator(sides, sample.n_obs, to_ends, spec)
-    path, notes = estimator.path(grid), Notes(sample.notes)
+    path, notes = estimator.path(grid), list(sample.notes)
     _check_counts(path, sample.n_obs, inference, notes)
     consequence = "A density is meaningful only in windows that span many of them."
     if note := mass_points_note([side.distance for side in sides], name, consequence):
-        notes.add(note, MassPointsWarning)
+        notes.append(Note(note, MassPointsWarning))
     if point.position.boundary and support is None:
-        notes.add(
+        notes.append(
             f"The kernel is corrected for a boundary where a window passes the range of {name}. "
             "Give support= if the true ends are elsewhere, or (None, None) if there are none."
         )
@@ -121,18 +119,20 @@ def density_band(
     return point.band(path, estimator, description, notes, bandwidths, function="density_band")
 
 
-def _check_counts(path: EstimatePath, n_rows: int, inference: Inference, notes: Notes) -> None:
+def _check_counts(path: EstimatePath, n_rows: int, inference: Inference, notes: list[str]) -> None:
     remedy = "Use larger bandwidths."
     check_path(path, notes, f"the window holds fewer than {MIN_ROWS} rows", remedy)
     counts = path.columns["n_left"] + path.columns["n_right"]
     if (few := (counts < _FEW_ROWS) & np.isfinite(path.estimate)).any():
-        notes.add(
-            f"The window holds fewer than {_FEW_ROWS} rows {where(path.bandwidth, few)}, too few "
-            f"for a normal interval. {remedy}",
-            SparseWindowWarning,
+        notes.append(
+            Note(
+                f"The window holds fewer than {_FEW_ROWS} rows {where(path.bandwidth, few)}, too "
+                f"few for a normal interval. {remedy}",
+                SparseWindowWarning,
+            )
         )
     if inference.critical == "asymptotic" and counts[-1] > n_rows / 2 and len(counts) > 1:
-        notes.add(
+        notes.append(
             f"The largest window holds {counts[-1] / n_rows:.0%} of the rows, while the critical "
             "value assumes a small share and may be too low. critical='design' does not."
         )

@@ -20,12 +20,10 @@ from bwsnooping.designs.point.place import Point
 from bwsnooping.designs.rd.options import method_in_words
 from bwsnooping.errors import MassPointsWarning
 from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import ROW_VARIANCES, Specification, checked_variance
+from bwsnooping.local import Specification, checked_variance, row_variances
 from bwsnooping.local.noise import ROWS_FOR_SKEWNESS, skewness
+from bwsnooping.notes import Note
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import (
-    Notes,
-)
 
 _ROWS_PER_COEFFICIENT = 25
 
@@ -118,7 +116,7 @@ def mean_band(
     spec = Specification(
         get_kernel(kernel),
         *arguments.order_and_deriv(order, deriv),
-        vce=checked_variance(vce, cluster is not None, allowed=(*ROW_VARIANCES, "cr1")),
+        vce=checked_variance(vce, cluster is not None, allowed=(*row_variances(), "cr1")),
         corrected=arguments.small_sample(small_sample, not is_given or cluster is not None),
         neighbors=arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS),
     )
@@ -130,7 +128,7 @@ def mean_band(
     estimator = MeanEstimator.around(
         t, sample["y"], grid[-1], spec, sample.get("weights"), sample.cluster
     )
-    (path, correction), notes, rows = estimator.fitted(grid), Notes(sample.notes), estimator.rows
+    (path, correction), notes, rows = estimator.fitted(grid), list(sample.notes), estimator.rows
     check_path(
         path,
         notes,
@@ -150,7 +148,7 @@ def mean_band(
         )
     consequence = "Small windows then rest on a few values, and their bias may be large."
     if note := mass_points_note([rows.side.columns[0, rows.by_value]], name, consequence):
-        notes.add(note, MassPointsWarning)
+        notes.append(Note(note, MassPointsWarning))
     quantity = f"mean of {sample.labels['y']}"
     description = point.describe("Conditional mean", method_in_words(spec), quantity, spec.deriv)
     settings = {

@@ -14,7 +14,7 @@ from bwsnooping.designs.point.mean_sums import Neighborhood, SummedFits, sums_ap
 from bwsnooping.local import SingularFit, Specification, arrange, polynomial_fit, score_products
 from bwsnooping.local.corrections import Correction, Reported, correct
 from bwsnooping.local.regression import Piece
-from bwsnooping.local.sandwich import leverage_corrected, norm, score_totals
+from bwsnooping.local.sandwich import leverage_scale, norm, score_totals
 from bwsnooping.local.windows import Windows, find_windows, small_sample_factor
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
@@ -51,10 +51,12 @@ class SeparateFits:
             t / width, side.kernel_weights(spec.kernel, radius, slice(size)), spec.order
         )
         weights = fit.estimator_weights(spec.deriv)
-        if spec.vce == "nn":
+        if spec.variance.from_neighbors:
             scores = weights * self._rows.neighbor_residuals(size, spec.neighbors)
         else:
-            scores = weights * leverage_corrected(fit.residuals(y), spec.vce, fit.leverage)
+            scores = weights * fit.residuals(y)
+            if spec.variance.uses_leverage:
+                scores *= leverage_scale(spec.variance, fit.leverage(), spec.order + 1)
         cluster = None if side.cluster is None else side.cluster[:size]
         variance = norm(score_totals(scores, cluster, weights * y)) ** 2
         estimate = float(fit.basis.derivatives(spec.deriv) @ fit.coefficients(y))
@@ -169,7 +171,7 @@ class MeanEstimator(Stored):
     ) -> Iterator[tuple[IntArray, SummedFits | SeparateFits]]:
         """Grid positions and their fits. Each position is accurate at most once."""
         spec = self.spec
-        usable = windows.size >= max(2, spec.order + 1 + (spec.vce != "nn"))
+        usable = windows.size >= max(2, spec.order + 1 + (not spec.variance.from_neighbors))
         if windows.n_clusters is not None:
             usable &= windows.n_clusters >= 2
         pending = np.flatnonzero(usable)

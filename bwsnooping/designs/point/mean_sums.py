@@ -62,10 +62,12 @@ class Neighborhood(Stored):
 def sums_apply(spec: Specification, n_bandwidths: int) -> bool:
     """Whether running sums can give this estimator and its variance."""
     return (
-        running.suits(spec.kernel)
+        running.suits(spec)
         and spec.order <= _HIGHEST_ORDER
-        and not spec.leverage_power
-        and (spec.vce != "nn" or 2 * spec.neighbors * n_bandwidths <= _MOST_EDGE_ROWS)
+        and not spec.variance.uses_leverage
+        and (
+            not spec.variance.from_neighbors or 2 * spec.neighbors * n_bandwidths <= _MOST_EDGE_ROWS
+        )
     )
 
 
@@ -74,7 +76,9 @@ class SummedFits:
 
     def __init__(self, rows: Neighborhood, windows: Windows, spec: Specification) -> None:
         self._rows, self._windows, self._spec = rows, windows, spec
-        self._flat = replace(spec, order=0, deriv=0, vce="hc0" if spec.vce == "nn" else spec.vce)
+        self._flat = replace(
+            spec, order=0, deriv=0, vce="hc0" if spec.variance.from_neighbors else spec.vce
+        )
         self.sizes: IntArray = windows.size
         side, order = rows.side, spec.order
         self._unit = side.distance[-1] or 1.0
@@ -88,7 +92,7 @@ class SummedFits:
         self._loadings, fitted = self._solve(means, scales)
         self.estimate: FloatArray = math.factorial(spec.deriv) * fitted[:, spec.deriv]
         self._edges: tuple[IntArray, FloatArray] | None = None
-        if spec.vce == "nn":
+        if spec.variance.from_neighbors:
             residuals = rows.neighbor_residuals(len(side.distance), spec.neighbors)
             products = np.vstack([residuals, columns[:order] * residuals])
             self._sums = RunningFits(replace(side, columns=products), windows, self._flat, products)
@@ -103,7 +107,7 @@ class SummedFits:
     def _columns(self) -> FloatArray:
         """t to t^(2 order), then y to t^order y; for neighbours, also a marker of the first row."""
         order, (t, y) = self._spec.order, self._rows.side.columns
-        columns = np.zeros((3 * order + 1 + (self._spec.vce == "nn"), len(t)))
+        columns = np.zeros((3 * order + 1 + (self._spec.variance.from_neighbors), len(t)))
         scaled = t / self._unit
         for j in range(2 * order):
             np.multiply(columns[j - 1] if j else 1.0, scaled, out=columns[j])

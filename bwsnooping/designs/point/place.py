@@ -13,11 +13,8 @@ from bwsnooping.designs._shared import support as supports
 from bwsnooping.designs._shared.assembly import assemble, grid_settings
 from bwsnooping.designs._shared.calibration import Inference, grid_ratio
 from bwsnooping.local import Specification
+from bwsnooping.notes import Note, warned
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import (
-    Note,
-    Notes,
-)
 from bwsnooping.results.path import Description, EstimatePath, Estimator
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
@@ -91,7 +88,7 @@ class Point:
         path: EstimatePath,
         estimator: PointEstimator,
         description: Description,
-        notes: Notes,
+        notes: list[str],
         bandwidths: Any,
         **own_settings: Any,
     ) -> Band:
@@ -113,6 +110,7 @@ class Point:
             "order": spec.order,
             "deriv": spec.deriv,
         }
-        return assemble(
+        band = assemble(
             path, estimator, inference, calibration, description, settings, sample, notes
         )
+        return warned(band, already_told=self.sample.notes)

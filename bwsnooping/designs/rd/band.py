@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Never
 
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, Column, FloatArray, Frame
-from bwsnooping.columns import Sample, collect, split_columns
-from bwsnooping.designs.rd.fitting import fit_bands
-from bwsnooping.designs.rd.options import checked_options
+from bwsnooping.columns import Columns, split_columns
+from bwsnooping.designs.rd.fitting import fit_band
+from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KernelLike
+from bwsnooping.notes import about, warn_of, warned
+from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.results.band import Band
+from bwsnooping.threads import map_threads
 
 
 @arguments.public
@@ -56,54 +60,10 @@ def rd_band(
 
     Parameters
     ----------
-    y, x : array_like or str
-        The outcome and the running variable, or their names in `data`. Rows with a missing value
-        in any column used are dropped, with a warning.
-    data : DataFrame or dict, optional
-        A pandas or polars table that holds the named columns.
-    cutoff : float, date or column
-        If `x` holds dates, give a date; bandwidths are then in days. A column gives each row
-        its own.
     h_range : (float, float), optional
         The smallest and largest bandwidth. It must hold every bandwidth that you looked at. By
         default it runs from about 50 effective observations to twice the IK bandwidth, and holds
         the mserd bandwidth.
-    n_grid : int
-        The number of log-spaced bandwidths in `h_range`.
-    bandwidths : array_like, optional
-        The bandwidths themselves, in place of `h_range`.
-    kernel : str or callable
-        A kernel's name, or a function on [-1, 1].
-    order : int
-        The order of the local polynomial.
-    deriv : int
-        The derivative whose jump is estimated: 1 for a kink.
-    treatment : array_like or str, optional
-        The treatment received, for a fuzzy design.
-    covariates : table, array_like or list of str, optional
-        Categorical ones are expanded. Collinear ones are dropped and named in a warning.
-    weights : array_like or str, optional
-        Non-negative weights that multiply the kernel's.
-    cluster : array_like, str or two of those, optional
-        Cluster labels of any type. Two columns give two-way clusters.
-    treated : {"at_or_above", "above", "at_or_below", "below"}
-        Which values of `x` are treated, or offered treatment. The estimate is treated minus
-        untreated.
-    donut : float
-        Leave out rows nearer to the cutoff than this.
-    treatment_level : optional
-        The treated level of a `treatment` that holds text.
-    categorical : str or list of str, optional
-        Covariates that hold codes, and get a dummy for each.
-    absorb : array_like, str or list of str, optional
-        Fixed effects, with any number of levels. The fit equals that on their dummies.
-    vce : {"nn", "hc0", "hc1", "hc2", "hc3", "cr0", "cr1", "cr2", "cr3"}, optional
-        The variance estimator: by default "nn", or "cr1" with `cluster`.
-    neighbors : int
-        The number of neighbours for "nn". Every row tied for the last place counts.
-    exact_ties : bool
-        Count two neighbours as equally far only if their distances agree to the last bit, as
-        rdrobust does in R. By default about eight digits will do, as in its Python package.
     rho : float or (left, right), optional
         Correct the bias with a pilot fit at bandwidth ``h / rho`` [2]_. The estimate and its
         standard error are then the corrected and the robust one.
@@ -113,15 +73,6 @@ def rd_band(
         A bound on the absolute second derivative, which widens the band by the worst-case bias. A
         fuzzy design takes one for the outcome and one for the treatment; "rot" asks for a rule
         of thumb.
-    smoothness_class : {"holder", "taylor"}
-        Whether the bound holds everywhere, or only for expansions about the cutoff.
-    critical : {"asymptotic", "design"}
-        Theorem 3.1 of [1]_, valid over the whole range; or the value from the estimated covariance
-        on the grid, which also holds for a discrete running variable.
-    alpha : float
-        One minus the confidence level.
-    alternative : {"two-sided", "greater", "less"}
-        "greater" gives lower bounds, and "less" upper bounds.
     small_sample : {"auto", True, False}
         Correct the limits, p-values and tests for leverage, few clusters, skewed outcomes and weak
         first stages. `estimate` and `se` stay rdrobust's. "auto" corrects, except in the setting of
@@ -131,9 +82,6 @@ def rd_band(
     marks : str or list of str, optional
         Selectors to mark in the plot. By default "ik" and "mserd"; but with given bandwidths and
         over 50,000 rows only "ik", since mserd then costs more than the band.
-    threads : int, optional
-        By default all cores, within OMP_NUM_THREADS and threadpoolctl's limits. The result does
-        not depend on it.
 
     Returns
     -------
@@ -158,49 +106,13 @@ def rd_band(
     >>> bool((band.table.uniform_lower > 0).all())
     True
     """
-    options = checked_options(
-        fuzzy=treatment is not None,
-        clustered=cluster is not None,
-        adjusted=any(given is not None for given in (covariates, categorical, absorb)),
-        h_range=h_range,
-        n_grid=n_grid,
-        bandwidths=bandwidths,
-        kernel=kernel,
-        order=order,
-        deriv=deriv,
-        vce=vce,
-        neighbors=neighbors,
-        exact_ties=exact_ties,
-        rho=rho,
-        left_ratio=left_ratio,
-        smoothness=smoothness,
-        smoothness_class=smoothness_class,
-        critical=critical,
-        alpha=alpha,
-        alternative=alternative,
-        small_sample=small_sample,
-        reference=reference,
-        marks=marks,
-        threads=threads,
-    )
-    sample = collect(
-        data,
-        {"y": y, "x": x, "treatment": treatment, "weights": weights},
-        covariates=covariates,
-        cluster=cluster,
-        two_way=True,
-        treated=treated,
-        donut=donut,
-        treatment_level=treatment_level,
-        categorical=categorical,
-        absorb=absorb,
-        **options.reading(),
-        cutoff=arguments.required("cutoff", cutoff),
-        threads=options.inference.threads,
-    )
-    return fit_bands(sample, ["y"], options)[0]
+    given = locals()
+    options = FitOptions.among(given)
+    request = arguments.call_with(BandRequest.checked, given, options)
+    return warned(fit_band(Problem.read(given, request.reading(), options), request))
 
 
+@arguments.like(rd_band)
 def rd_bands(
     outcomes: Any,
     x: Column,
@@ -217,7 +129,27 @@ def rd_bands(
     categorical: Any = None,
     absorb: Any = None,
     common_rows: bool = False,
-    **options: Any,
+    h_range: tuple[float, float] | None = None,
+    n_grid: int = 100,
+    bandwidths: Sequence[float] | FloatArray | None = None,
+    kernel: KernelLike = "triangular",
+    order: int = 1,
+    deriv: int = 0,
+    vce: str | None = None,
+    neighbors: int = 3,
+    exact_ties: bool = False,
+    rho: float | tuple[float, float] | None = None,
+    left_ratio: float = 1.0,
+    smoothness: float | tuple[float, float] | str | None = None,
+    smoothness_class: str = "holder",
+    critical: str = "asymptotic",
+    alpha: float = 0.05,
+    alternative: Alternative = "two-sided",
+    small_sample: bool | str = "auto",
+    reference: str | None = "ik",
+    marks: str | Sequence[str] | None = None,
+    threads: int | None = None,
+    **options: Never,  # Takes nothing. The released signature has this name.
 ) -> dict[str, Band]:
     """Fit many outcomes on one running variable, sorting it once.
 
@@ -228,8 +160,6 @@ def rd_bands(
     common_rows : bool
         Drop a row from every band if any outcome is missing in it. By
         default each band equals that of `rd_band`, and an outcome with gaps is sorted on its own.
-    x, data, cutoff, treatment, covariates, weights, cluster, treated, donut, **options
-        As in `rd_band`.
 
     Returns
     -------
@@ -245,48 +175,35 @@ def rd_bands(
     >>> list(rd_bands({"wage": wage, "hours": hours}, x, h_range=(0.2, 1)))
     ['wage', 'hours']
     """
-    arguments.check_names(checked_options, options, "rd_bands")
-    common_rows = arguments.flag("common_rows", common_rows)
-    checked = checked_options(
-        fuzzy=treatment is not None,
-        clustered=cluster is not None,
-        adjusted=any(given is not None for given in (covariates, categorical, absorb)),
-        **options,
-    )
-    columns = split_columns("outcomes", outcomes, data)
-    if not columns:
+    given = locals()
+    fit = FitOptions.among(given)
+    request = arguments.call_with(BandRequest.checked, given, fit)
+    named = split_columns("outcomes", outcomes, data)
+    if not named:
         raise InputError("outcomes is empty. Give at least one column.")
-
-    def sample_of(names: list[str], keep_gaps: bool) -> Sample:
-        keyed = {_key(name): columns[name] for name in names}
-        return collect(
-            data,
-            {**keyed, "x": x, "treatment": treatment, "weights": weights},
-            covariates=covariates,
-            cluster=cluster,
-            two_way=True,
-            treated=treated,
-            donut=donut,
-            treatment_level=treatment_level,
-            categorical=categorical,
-            absorb=absorb,
-            **checked.reading(),
-            cutoff=arguments.required("cutoff", cutoff),
-            threads=checked.inference.threads,
-            labels={_key(name): name for name in names},
-            keep_gaps=keyed if keep_gaps else (),
-        )
-
-    shared = sample_of(list(columns), not common_rows)
-    complete = [key for key in map(_key, columns) if key not in shared.incomplete]
-    bands = dict(
-        zip(complete, fit_bands(shared, complete, checked) if complete else [], strict=True)
-    )
-    return {
-        name: bands.get(_key(name)) or fit_bands(sample_of([name], False), [_key(name)], checked)[0]
-        for name in columns
-    }
+    labels = {f"outcomes[{name!r}]": name for name in named}
+    columns = Columns.among(given)
+    numeric = {key: named[name] for key, name in labels.items()} | dict(columns.numeric)
+    keep_gaps = [] if arguments.flag("common_rows", common_rows) else list(labels)
+    columns = replace(columns, numeric=numeric, labels=labels)
+    shared = Problem.of(columns.read(request.reading(), fit.threads, keep_gaps), fit, keep_gaps)
+    bands = _fit_outcomes(shared, list(labels), request)
+    for (key, name), band in zip(labels.items(), bands, strict=True):
+        is_alone = len(labels) == 1 or key in shared.sample.incomplete
+        own = [note for note in band.notes if note not in shared.notes]
+        warn_of(own if is_alone else [about(name, note) for note in own])
+    warn_of(shared.notes)
+    return dict(zip(named, bands, strict=True))
 
 
-def _key(name: str) -> str:
-    return f"outcomes[{name!r}]"
+def _fit_outcomes(shared: Problem, outcomes: list[str], request: BandRequest) -> list[Band]:
+    """Outcomes without gaps share one sort. Each other one has rows of its own."""
+
+    def fit(outcome: str) -> Band:
+        if outcome not in shared.sample.incomplete:
+            return fit_band(shared.of_outcome(outcome), request)
+        others = [other for other in outcomes if other != outcome]
+        return fit_band(shared.variant(shared.table.without(*others).sample(), outcome), request)
+
+    # The first makes the sort, which the others must not all start at once.
+    return [fit(outcomes[0]), *map_threads(fit, outcomes[1:], shared.threads)]

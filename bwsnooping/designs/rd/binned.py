@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,17 +13,15 @@ from numpy.polynomial import Polynomial
 from bwsnooping import arguments, limits
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.bandwidth import bins as binning
-from bwsnooping.columns import collect
-from bwsnooping.columns.cutoff import checked_extents
+from bwsnooping.columns import Reading
 from bwsnooping.designs.rd.binned_covariates import without_covariates
 from bwsnooping.designs.rd.binned_result import SIDES, BinnedMeans
-from bwsnooping.designs.rd.rows import Sorter
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel, KernelLike, get_kernel
 from bwsnooping.local import Side, SingularFit
 from bwsnooping.local.single import fitted_polynomial
-from bwsnooping.results.notes import Notes
-from bwsnooping.threads import threads_for
+from bwsnooping.notes import warned
+from bwsnooping.problem import FitOptions, Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,14 +52,12 @@ def rd_plot(
     alpha: float | None = None,
     ax: Axes | None = None,
     draw: bool = True,
+    threads: int | None = None,
 ) -> BinnedMeans:
     """Draw the means of `y` in bins of `x`, with a polynomial fit on each side of the cutoff.
 
     Parameters
     ----------
-    y, x : array_like or str
-        The outcome and the running variable, or their names in `data`.
-    data : DataFrame, optional
     cutoff : float or date
         No bin crosses it. With dates, `x` is shown in days since the cutoff.
     bins : int, (int, int), "mimic" or "imse", optional
@@ -79,10 +75,6 @@ def rd_plot(
         Needs `bandwidth`. By default "triangular".
     weights : array_like or str, optional
         For the means and the fits. Bins are placed by counting rows.
-    covariates, categorical, absorb : optional
-        As in `rd_band`. The picture is of `y` less what they explain in the fit, at their mean.
-    treated, donut : optional
-        As in `rd_band`. `jump` is treated minus untreated.
     zoom : bool
         False shows all the rows though there is a `bandwidth`.
     x_range : (float, float), optional
@@ -90,9 +82,12 @@ def rd_plot(
         their whole window.
     alpha : float, optional
         Add a pointwise t interval of level 1 - alpha to each bin's mean.
-    ax : matplotlib Axes, optional
     draw : bool
         False computes the bins and fits without drawing.
+    covariates : table, array_like or list of str, optional
+        The picture is of `y` less what they and fixed effects explain in the fit, at their mean.
+    ax : matplotlib Axes, optional
+        Where to draw.
 
     Returns
     -------
@@ -115,42 +110,81 @@ def rd_plot(
     >>> len(picture.table), round(picture.jump, 1)
     (20, 1.0)
     """
-    per_side = _checked_bins(bins)
-    spacing = arguments.choice("spacing", spacing, binning.SPACINGS)
-    h = None if bandwidth is None else arguments.positive("bandwidth", bandwidth)
-    order = None if order is None else arguments.integer("order", order, 0, limits.MAX_ORDER)
-    alpha = None if alpha is None else arguments.number("alpha", alpha, *arguments.ALPHA_RANGE)
-    if h is None and kernel is not None:
-        raise InputError("kernel applies to local fits. Give bandwidth= too, or leave kernel out.")
+    given = locals()
+    request = arguments.call_with(PlotRequest.checked, given)
+    options = FitOptions.checked(threads=threads)
+    reading = Reading(request.zoomed_to, "A plot that is not zoomed to a bandwidth")
+    return drawn_if(draw, warned(binned_means(Problem.read(given, reading, options), request)), ax)
+
+
+def drawn_if(draw: bool, means: BinnedMeans, ax: Axes | None) -> BinnedMeans:
+    """The result, with its axes if it is to be drawn."""
     if not arguments.flag("draw", draw) and ax is not None:
         raise InputError("Give ax, or draw=False, but not both.")
-    local_kernel = get_kernel("triangular" if kernel is None else kernel)
-    low, high = (-math.inf, math.inf) if x_range is None else arguments.interval("x_range", x_range)
-    zoomed = h if arguments.flag("zoom", zoom) and x_range is None else None
-    sample = collect(
-        data,
-        {"y": y, "x": x, "weights": weights},
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        donut=donut,
-        reach=zoomed,
-        needs_all_rows="A plot that is not zoomed to a bandwidth",
-    )
-    extents, origin = checked_extents(sample), sample.cutoff
+    return replace(means, ax=means.plot(ax)) if draw else means
+
+
+@dataclass(frozen=True)
+class PlotRequest:
+    """The checked arguments that are a binned plot's own."""
+
+    bins: tuple[int | str | None, int | str | None]
+    spacing: str
+    bandwidth: float | None
+    order: int | None
+    kernel: Kernel
+    zoom: bool
+    x_range: tuple[float, float] | None
+    alpha: float | None
+
+    @classmethod
+    def checked(
+        cls,
+        bins: Any = None,
+        spacing: Any = "even",
+        bandwidth: Any = None,
+        order: Any = None,
+        kernel: Any = None,
+        zoom: Any = True,
+        x_range: Any = None,
+        alpha: Any = None,
+    ) -> PlotRequest:
+        """From the user's arguments."""
+        if bandwidth is None and kernel is not None:
+            raise InputError(
+                "kernel applies to local fits. Give bandwidth= too, or leave kernel out."
+            )
+        return cls(
+            _checked_bins(bins),
+            arguments.choice("spacing", spacing, binning.SPACINGS),
+            None if bandwidth is None else arguments.positive("bandwidth", bandwidth),
+            None if order is None else arguments.integer("order", order, 0, limits.MAX_ORDER),
+            get_kernel("triangular" if kernel is None else kernel),
+            arguments.flag("zoom", zoom),
+            None if x_range is None else arguments.interval("x_range", x_range),
+            None if alpha is None else arguments.number("alpha", alpha, *arguments.ALPHA_RANGE),
+        )
+
+    @property
+    def zoomed_to(self) -> float | None:
+        """The bandwidth, if only the rows within it are shown."""
+        return self.bandwidth if self.zoom and self.x_range is None else None
+
+
+def binned_means(problem: Problem, request: PlotRequest) -> BinnedMeans:
+    """What `rd_plot` gives, not yet drawn. The problem has no treatment."""
+    sample, extents, origin = problem.sample, problem.extents, problem.sample.cutoff
+    h, order, local_kernel = request.bandwidth, request.order, request.kernel
+    per_side, spacing, zoomed = request.bins, request.spacing, request.zoomed_to
+    low, high = request.x_range or (-math.inf, math.inf)
     views = origin - low, high - origin
     if zoomed is not None:
         views = min(zoomed, extents[0]), min(zoomed, extents[1])
-    sorter = Sorter(
-        sample, min(max(extents), max(*views, h or 0.0)), threads_for(sample.n_obs, None)
-    )
-    sides = sorter.sides("y")
-    notes = Notes([*sample.notes, *sample.at_cutoff_notes((sides[0].distance, sides[1].distance))])
+    sides = problem.owned_sides(max(*views, h or 0.0))
+    notes = [*sample.notes, *sample.at_cutoff_notes((sides[0].distance, sides[1].distance))]
     shown = [_within(*parts) for parts in zip(sides, views, SIDES, strict=True)]
     if sample.covariate_labels or sample.absorbed:
-        names = list(sorter.controls.covariates)
+        names = list(problem.controls.covariates)
         sides = without_covariates(sides, shown, h, local_kernel, order, names, notes)
         shown = [side.within(view) for side, view in zip(sides, views, strict=True)]
     n_shown = sum(len(side.distance) for side in shown)
@@ -167,8 +201,8 @@ def rd_plot(
             curve = levels[place] + fits[place](distance)
             curves.append(_in_x(name, origin, {"distance": distance, "fit": curve}))
 
-    result = BinnedMeans(
-        table=_with_intervals(pd.concat(tables, ignore_index=True), alpha),
+    return BinnedMeans(
+        table=_with_intervals(pd.concat(tables, ignore_index=True), request.alpha),
         fits=pd.concat(curves, ignore_index=True),
         jump=sample.sign * float((levels[1] - levels[0]) + (fits[1].coef[0] - fits[0].coef[0])),
         orders=(fits[0].degree(), fits[1].degree()),
@@ -185,15 +219,14 @@ def rd_plot(
             "kernel": None if h is None else local_kernel.name,
             "weights": sample.labels.get("weights"),
             "covariates": list(sample.covariate_labels) or None,
-            "zoom": bool(zoom),
-            "x_range": None if x_range is None else [low, high],
-            "alpha": alpha,
+            "zoom": request.zoom,
+            "x_range": request.x_range and [low, high],
+            "alpha": request.alpha,
             **sample.column_settings(),
         },
-        notes=notes.sentences,
+        notes=tuple(notes),
         x_unit=sample.x_unit,
     )
-    return replace(result, ax=result.plot(ax)) if draw else result
 
 
 def _checked_bins(bins: Any) -> tuple[int | str | None, int | str | None]:

@@ -11,7 +11,7 @@ from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import JumpFit, Side, Sides, Specification
 from bwsnooping.local.absorb import Absorbed
 from bwsnooping.local.single import distinct_values
-from bwsnooping.results.notes import Notes
+from bwsnooping.notes import Note
 
 
 def without_covariates(
@@ -21,7 +21,7 @@ def without_covariates(
     kernel: Kernel,
     order: int | None,
     names: Sequence[str],
-    notes: Notes,
+    notes: list[str],
 ) -> Sides:
     """Sides with one column, whose mean over the `shown` rows is the outcome's own.
 
@@ -45,7 +45,7 @@ def without_covariates(
         told = (
             f"Dropped covariates that are constant or collinear in the fit: {', '.join(dropped)}."
         )
-        notes.add(told, CollinearityWarning)
+        notes.append(Note(told, CollinearityWarning))
     if sides[0].levels is None:
         adjusted = [path.adjustment[0, 0] @ side.columns for side in sides]
     else:
@@ -66,7 +66,7 @@ def without_covariates(
     return left, right
 
 
-def _for_every_level(fit: JumpFit, notes: Notes) -> Absorbed:
+def _for_every_level(fit: JumpFit, notes: list[str]) -> Absorbed:
     """A level with no row in the window gets the average effect."""
     found = fit.absorbed(0)
     pairs = zip(fit.sides, fit.windows, strict=True)
@@ -74,7 +74,7 @@ def _for_every_level(fit: JumpFit, notes: Notes) -> Absorbed:
     inside, outside = (np.concatenate(codes) for codes in zip(*split, strict=True))
     is_seen = np.bincount(inside, minlength=found.effects.shape[1]) > 0
     if count := np.count_nonzero(~is_seen[outside]):
-        notes.add(
+        notes.append(
             f"{count:,} rows have a level with no row inside the bandwidth, so its effect is "
             "unknown and was taken to be the average."
         )

@@ -87,7 +87,7 @@ class BinnedMeans(Result):
             label += measured.format(given["cutoff"])
         ax.axvline(0 if is_relative else given["cutoff"], **plotting.ZERO)
         ax.set_xlabel(plotting.plain(label))
-        ax.set_ylabel(plotting.plain(given["y"] + ", adjusted" * bool(self._adjusted_for())))
+        ax.set_ylabel(plotting.plain(given["y"] + (", adjusted" if self._adjusted_for() else "")))
         if legend:
             ax.legend(frameon=False, fontsize="small")
         return ax

@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from bwsnooping import errors
 from bwsnooping._core import ordering
 from bwsnooping._typing import BoolArray, IntArray
-from bwsnooping.columns import Sample
-from bwsnooping.columns.cutoff import checked_extents
+from bwsnooping.columns import SampleFacts
 from bwsnooping.designs._shared.calibration import Calibration, Inference
 from bwsnooping.designs._shared.checks import check_clusters, check_first_stage
-from bwsnooping.designs._shared.small_windows import check_sizes, model_covariance
+from bwsnooping.designs._shared.small_windows import BAND, Wording, check_sizes, model_covariance
 from bwsnooping.designs.rd.estimator import Fitted
 from bwsnooping.designs.rd.ranges import smallest_usable
 from bwsnooping.errors import InputError
-from bwsnooping.local import JumpFit, JumpPath, arrange
+from bwsnooping.local import JumpFit, JumpPath, Sides
 from bwsnooping.local.noise import ROWS_FOR_SKEWNESS, NoiseProfile, skewness
 from bwsnooping.local.single import distinct_values
+from bwsnooping.notes import Note
+from bwsnooping.problem import Problem
 from bwsnooping.results.limits import excesses
-from bwsnooping.results.notes import (
-    Note,
-    tied_outcome,
-    where,
-    zero_variance,
-)
+from bwsnooping.results.notes import tied_outcome, where, zero_variance
 from bwsnooping.results.path import EstimatePath
 
 _MASS_POINT_SHARE = 0.2
@@ -40,33 +37,49 @@ _MOST_COMPARED = 50
 _SPARE_VALUES = 4
 
 
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What a fit is of, for its notes and its settings."""
+
+    sample: SampleFacts
+    outcome: str
+    covariates: Sequence[str]
+    """The names of the sides' covariate columns."""
+    notes: Sequence[str]
+    all_sides: Callable[[], Sides] | None = None
+    """Gives every row, unless only a window is at hand."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Subject:
+        """For the problem's own outcome."""
+        sample, covariates = problem.sample, list(problem.controls.covariates)
+        all_sides = None if sample.windowed else problem.all_sides
+        return cls(sample, problem.outcome, covariates, problem.notes, all_sides)
+
+
 def diagnose(
-    sample: Sample, outcome: str, covariates: list[str], found: Fitted, is_given: bool
+    subject: Subject, found: Fitted, is_given: bool, wording: Wording = BAND
 ) -> Iterator[Note]:
     """The notes for this fit. Raises when no choice of bandwidth could mend it."""
-    path, fit, jumps, correction = found
+    (path, fit, jumps, correction), sample, outcome = found, subject.sample, subject.outcome
     fitted = np.isfinite(jumps.further["first_stage"] if fit.spec.fuzzy else path.estimate)
-    # On a few bandwidths, counting is several times as quick as `any` and `all`.
-    n_fitted = np.count_nonzero(fitted)
-    if np.count_nonzero(jumps.unidentified):
+    if jumps.unidentified.any():
         yield _unidentified(sample, found)
-    if n_fitted < len(fitted) and not (fitted | jumps.unidentified).all():
-        yield Note(_sparse(sample, fit, fitted | jumps.unidentified), errors.SparseWindowWarning)
-    if not n_fitted:
+    if not (fitted | jumps.unidentified).all():
+        yield Note(_sparse(subject, fit, fitted | jumps.unidentified), errors.SparseWindowWarning)
+    if not fitted.any():
         return
     if fit.spec.fuzzy:
         yield from _first_stage(sample, fit, path)
-    if np.count_nonzero(path.se) < len(fitted):
+    if (path.se == 0).any():
         yield _zero_variance(sample, outcome, fit, path.se == 0)
-    if jumps.dropped.size:
-        yield from _collinear(covariates, fit, jumps, fitted)
+    yield from _collinear(subject.covariates, fit, jumps, fitted)
     yield from check_clusters(fit.pieces, path)
-    yield from _spanning_clusters(found)
-    if not fit.spec.fuzzy or np.isfinite(path.estimate).any():
+    yield from _spanning_clusters(found, wording)
+    if np.isfinite(path.estimate).any():
         skew = _skewness(found) if correction is None else correction.skewness
-        yield from check_sizes(
-            path, fit.pieces, fit.spec.kernel, skew, sample.labels[outcome], is_given
-        )
+        name = sample.labels[outcome]
+        yield from check_sizes(path, fit.pieces, fit.spec.kernel, skew, name, is_given, wording)
 
 
 def _skewness(found: Fitted) -> float:
@@ -84,8 +97,11 @@ def _skewness(found: Fitted) -> float:
     )
 
 
-def _unidentified(sample: Sample, found: Fitted) -> Note:
-    lost, named = found.jumps.unidentified, ", ".join([*sample.covariate_labels, *sample.absorbed])
+def _unidentified(sample: SampleFacts, found: Fitted) -> Note:
+    lost, named = (
+        found.jumps.unidentified,
+        ", ".join([*sample.covariate_labels, *sample.absorbed_labels]),
+    )
     cause = (
         f"The covariates or fixed effects ({named}) can absorb the jump, as when each level lies "
         "on one side of the cutoff, so the effect is not identified"
@@ -97,13 +113,13 @@ def _unidentified(sample: Sample, found: Fitted) -> Note:
     return Note(f"{cause} {place}, where the estimates are NaN.", errors.IdentificationWarning)
 
 
-def _zero_variance(sample: Sample, outcome: str, fit: JumpFit, exact: BoolArray) -> Note:
+def _zero_variance(sample: SampleFacts, outcome: str, fit: JumpFit, exact: BoolArray) -> Note:
     place, last = where(fit.bandwidths, exact), np.flatnonzero(exact)[-1]
     windows = [side.head(w.size[last]) for side, w in zip(fit.sides, fit.windows, strict=True)]
     steps = [(np.diff(side.columns[0]) != 0, np.diff(side.distance) == 0) for side in windows]
     varies = any(moves.any() for moves, _ in steps)
     if (
-        fit.spec.vce == "nn"
+        fit.spec.variance.from_neighbors
         and varies
         and not any((moves & tied).any() for moves, tied in steps)
         and all(tied.any() for _, tied in steps)
@@ -112,37 +128,42 @@ def _zero_variance(sample: Sample, outcome: str, fit: JumpFit, exact: BoolArray)
     return zero_variance(sample.labels[outcome], place)
 
 
-def _spanning_clusters(found: Fitted) -> Iterator[Note]:
-    left, right = (side.cluster_ids for side in found.fit.sides)
-    if left is None or right is None or found.fit.spec.pooled:
+def _spanning_clusters(found: Fitted, wording: Wording) -> Iterator[Note]:
+    fit = found.fit
+    if fit.sides[0].cluster is None or fit.spec.pooled:
         return
-    if count := np.count_nonzero(np.isin(left, right)):
-        limits = "so do these limits" if found.correction is None else "the limits count each once"
+    left, right = (
+        s.groupings()[0][: w.size[-1]] for s, w in zip(fit.sides, fit.windows, strict=True)
+    )
+    size = 1 + max(left.max(), right.max())
+    spans = (np.bincount(left, minlength=size) > 0) & (np.bincount(right, minlength=size) > 0)
+    if count := np.count_nonzero(spans):
+        limits = f"so does {wording.limits}"
+        if found.correction is not None:
+            limits = "the limits count each once"
         yield Note(
             f"{count:,} clusters have rows on both sides of the cutoff. As in rdrobust, se treats "
             f"their two parts as independent; {limits}."
         )
 
 
-def _sparse(sample: Sample, fit: JumpFit, fitted: BoolArray) -> str:
-    lacking = f"distinct values of {sample.labels['x']}"
-    if sample.cluster is not None:
+def _sparse(subject: Subject, fit: JumpFit, fitted: BoolArray) -> str:
+    lacking = f"distinct values of {subject.sample.labels['x']}"
+    if fit.sides[0].cluster is not None:
         lacking += " or clusters"
     cause = f"A side of the cutoff has too few {lacking} for a fit and its variance"
     message = f"{cause} {where(fit.bandwidths, ~fitted)}, so the estimates there are NaN."
     if fitted.any():
         return f"{message} The smallest usable bandwidth is {fit.bandwidths[fitted][0]:.6g}."
-    if fit.usable.any() or sample.windowed:
+    if fit.usable.any() or subject.all_sides is None:
         return f"{message} Use larger bandwidths, a lower order or fewer covariates."
-    x, reach = sample["x"], checked_extents(sample)
-    sides = arrange(x, sample.cutoff, reach, [x], sample.get("weights"), sample.cluster)
-    least = smallest_usable(sides, fit.spec, fit.bandwidths[-1])
+    least = smallest_usable(subject.all_sides(), fit.spec, fit.bandwidths[-1])
     if least is None:
         raise InputError(f"{cause} at any bandwidth. Check the cutoff, or use a lower order.")
     return f"{message} The smallest usable bandwidth is {least:.4g}."
 
 
-def _first_stage(sample: Sample, fit: JumpFit, path: EstimatePath) -> Iterator[Note]:
+def _first_stage(sample: SampleFacts, fit: JumpFit, path: EstimatePath) -> Iterator[Note]:
     name = sample.labels["treatment"]
     absent = np.isfinite(path.columns["first_stage"]) & np.isnan(path.estimate)
     if absent.any():
@@ -161,7 +182,7 @@ def _first_stage(sample: Sample, fit: JumpFit, path: EstimatePath) -> Iterator[N
 
 
 def _collinear(
-    covariates: list[str], fit: JumpFit, path: JumpPath, fitted: BoolArray
+    covariates: Sequence[str], fit: JumpFit, path: JumpPath, fitted: BoolArray
 ) -> Iterator[Note]:
     by_place: dict[str, list[str]] = {}
     for name, dropped in zip(covariates, path.dropped.T, strict=True):
@@ -178,13 +199,13 @@ def _collinear(
 
 
 def mass_points(
-    sample: Sample, found: Fitted, inference: Inference, calibration: Calibration
+    sample: SampleFacts, found: Fitted, inference: Inference, calibration: Calibration
 ) -> Iterator[Note]:
     """Warn if x has so few values that the design's own critical value is notably different."""
     path, fit, jumps, correction = found
     # With clusters on x, its few values are what the degrees of freedom count.
     if len(fitted := np.flatnonzero(path.se > 0)) < 2 or (
-        correction and sample.cluster is not None
+        correction and "cluster" in sample.labels
     ):
         return
     rows = [

@@ -2,15 +2,33 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, Column, Frame
-from bwsnooping.columns import collect
-from bwsnooping.designs.rd.estimate_fitting import Bandwidths, fit_estimate
+from bwsnooping.bandwidth.choice import METHODS, RDROBUST_METHODS, on_each_side
+from bwsnooping.bandwidth.options import OPTIONS
+from bwsnooping.bandwidth.select import select_on
+from bwsnooping.columns import Reading
+from bwsnooping.designs._shared.small_windows import BAND, Wording
+from bwsnooping.designs.rd.diagnostics import Subject, diagnose
 from bwsnooping.designs.rd.estimate_result import RdEstimate
-from bwsnooping.designs.rd.options import checked_options
+from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows, jump_from
+from bwsnooping.designs.rd.estimator import estimator_for
+from bwsnooping.designs.rd.options import RATIO_RANGE, describe, fit_settings
+from bwsnooping.errors import InputError, SelectorWarning
 from bwsnooping.kernels import KernelLike
+from bwsnooping.local import Specification
+from bwsnooping.notes import Note, warned
+from bwsnooping.problem import Pair, Problem
+
+# A window reaches this much farther than asked, so that rounding loses no row at its edge.
+_MARGIN = 1 + 1e-12
 
 
 @arguments.public
@@ -52,11 +70,6 @@ def rd_estimate(
 
     Parameters
     ----------
-    y, x : array_like or str
-        The outcome and the running variable, or their names in `data`. Rows with a missing value
-        in any column used are dropped, with a warning.
-    data : DataFrame or dict, optional
-    cutoff : float, date or column
     method : str
         The selector: any of `select_bandwidth`'s, such as "mserd", "msetwo", "cerrd" or "ik".
     bandwidth : float or (left, right), optional
@@ -66,19 +79,6 @@ def rd_estimate(
         equal to a given `bandwidth`.
     rho : float, optional
         Sets the pilot to ``h / rho``.
-    scaleregul : float
-        As in `select_bandwidth`.
-    kernel : str or callable
-    order : int, optional
-        Of the local polynomial: by default ``deriv + 1``, as in rdrobust.
-    deriv : int
-        The derivative whose jump is estimated: 1 for a kink.
-    treatment, covariates, weights, cluster : optional
-        As in `rd_band`.
-    treated, donut, treatment_level, categorical, absorb : optional
-        As in `rd_band`.
-    vce, neighbors, exact_ties, alpha, alternative, threads : optional
-        As in `rd_band`. R's rdrobust has ``exact_ties=True``, and the one on PyPI our default.
     small_sample : {"auto", True, False}
         False leaves out the small-sample interval, and the same corrections in `band()`.
 
@@ -103,35 +103,156 @@ def rd_estimate(
     >>> round(fit.h_right, 2), round(fit.b_right, 2), fit.p_value < 0.05
     (0.33, 0.52, True)
     """
-    wanted = Bandwidths.checked(method, bandwidth, pilot, rho, scaleregul)
-    options = checked_options(
-        fuzzy=treatment is not None,
-        clustered=cluster is not None,
-        kernel=kernel,
-        order=arguments.integer("deriv", deriv, 0, 7) + 1 if order is None else order,
-        deriv=deriv,
-        vce=vce,
-        neighbors=neighbors,
-        exact_ties=exact_ties,
-        alpha=alpha,
-        alternative=alternative,
-        small_sample=small_sample,
-        threads=threads,
+    given = locals()
+    wanted = arguments.call_with(Bandwidths.checked, given)
+    return warned(fit_estimate(Problem.read(given, wanted.reading()), wanted))
+
+
+@dataclass(frozen=True)
+class Bandwidths:
+    """The checked arguments that say where h and b come from. Pairs are left and right."""
+
+    method: str | None = "mserd"
+    h: Pair | None = None
+    b: Pair | None = None
+    rho: float | None = None
+    scaleregul: float = 1.0
+
+    @classmethod
+    def checked(
+        cls,
+        method: Any = "mserd",
+        bandwidth: Any = None,
+        pilot: Any = None,
+        rho: Any = None,
+        scaleregul: Any = 1.0,
+    ) -> Bandwidths:
+        """From the user's arguments."""
+        h, b = _pair("bandwidth", bandwidth), _pair("pilot", pilot)
+        scaleregul = arguments.number("scaleregul", scaleregul, 0, 1e6)
+        if method is not None or h is None:
+            method = arguments.choice("method", method, METHODS)
+        if h is not None and (method not in (None, "mserd") or scaleregul != 1):
+            raise InputError("method and scaleregul select a bandwidth. Give them or bandwidth.")
+        if scaleregul != 1 and "scaleregul" not in OPTIONS[method]:
+            raise InputError(f"method={method!r} cannot honour scaleregul. Leave it out.")
+        if b is not None and rho is not None:
+            raise InputError("Give pilot or rho, not both.")
+        rho = None if rho is None else arguments.number("rho", rho, *RATIO_RANGE)
+        return cls(method if h is None else None, h, b, rho, scaleregul)
+
+    def pilot_for(self, h: Pair, selected: Pair) -> Pair:
+        """b: as given, or from rho, or else `selected`."""
+        return self.b or (selected if self.rho is None else (h[0] / self.rho, h[1] / self.rho))
+
+    def reading(self) -> Reading:
+        """How far the fit and its band look, if that is known without a selector."""
+        reach = self.h and _reach(self.h, self.pilot_for(self.h, self.h))
+        return Reading(reach, "Choosing a bandwidth")
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments again."""
+        h, b = (own and (own[0] if own[0] == own[1] else list(own)) for own in (self.h, self.b))
+        given = {"bandwidth": h, "pilot": b, "rho": self.rho, "scaleregul": self.scaleregul}
+        return {"method": self.method, **given}
+
+
+def _pair(name: str, value: Any) -> Pair | None:
+    if value is None:
+        return None
+    is_list = isinstance(value, tuple | list) or getattr(value, "ndim", 0) > 0
+    if is_list and len(value) != 2:
+        raise InputError(
+            f"{name} must be one number or a pair (left, right); got {len(value):,} numbers. "
+            "For many bandwidths, use rd_band."
+        )
+    left, right = value if is_list else (value, value)
+    return arguments.positive(name, left), arguments.positive(name, right)
+
+
+def _reach(h: Pair, b: Pair) -> Pair:
+    return BAND_RATIO * _MARGIN * max(h[0], b[0]), BAND_RATIO * _MARGIN * max(h[1], b[1])
+
+
+def fit_estimate(problem: Problem, wanted: Bandwidths) -> RdEstimate:
+    """What `rd_estimate` gives."""
+    sample, options, spec = problem.sample, problem.options, problem.specification()
+    selector_notes: list[str] = []
+    if wanted.h is None:
+        h, b = _select(problem, spec, wanted, selector_notes)
+    else:
+        h, b = wanted.h, wanted.pilot_for(wanted.h, wanted.h)
+    spec, subject = _at_bandwidths(spec, h, b), Subject.of(problem)
+    estimator = estimator_for(problem, spec, BAND_RATIO * h[1], reach=_reach(h, b))
+    fitted = replace(estimator, spec=replace(spec, corrected=False)).fitted(np.array([h[1]]))
+    to_correct = "or report the small-sample interval" if spec.corrected else BAND.to_correct
+    doubts = list(diagnose(subject, fitted, True, Wording("the robust interval", to_correct)))
+    path = fitted.path
+    if not math.isfinite(path.estimate.item() + path.se.item()):
+        place = f"bandwidth {on_each_side(*h)} and pilot {on_each_side(*b)}"
+        raise InputError(" ".join([f"There is no estimate at {place}.", *doubts]))
+    at_cutoff = sample.at_cutoff_notes((estimator.sides[0].distance, estimator.sides[1].distance))
+    settings = {"function": "rd_estimate", **fit_settings(sample, problem.outcome, spec)}
+    settings |= {**wanted.settings(), "alpha": options.alpha, "alternative": options.alternative}
+    return RdEstimate(
+        **vars(jump_from(path, options.alpha, options.alternative)),
+        h_left=h[0],
+        h_right=h[1],
+        b_left=b[0],
+        b_right=b[1],
+        n_left=int(path.columns["n_left"][0]),
+        n_right=int(path.columns["n_right"][0]),
+        n_obs=sample.n_obs,
+        n_dropped=sample.n_dropped,
+        alpha=options.alpha,
+        alternative=options.alternative,
+        description=describe(sample, problem.outcome, problem.specification(), False, ""),
+        settings=settings,
+        notes=(*problem.notes, *at_cutoff, *selector_notes, *doubts),
+        rows=KeptRows(estimator, problem.outcome, tuple(subject.covariates), sample.facts()),
     )
-    sample = collect(
-        data,
-        {"y": y, "x": x, "treatment": treatment, "weights": weights},
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        cluster=cluster,
-        two_way=True,
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        donut=donut,
-        treatment_level=treatment_level,
-        reach=wanted.reach(),
-        needs_all_rows="Choosing a bandwidth",
-        threads=options.inference.threads,
-    )
-    return fit_estimate(sample, "y", options, wanted)
+
+
+def _select(
+    problem: Problem, spec: Specification, wanted: Bandwidths, notes: list[str]
+) -> tuple[Pair, Pair]:
+    method, sample = wanted.method, problem.sample
+    assert method is not None
+    found = select_on(problem, spec, method, scaleregul=wanted.scaleregul)
+    notes.extend(found.notes)
+    if method not in RDROBUST_METHODS:
+        used = {"order": spec.order != 1, "deriv": spec.deriv, "treatment": spec.fuzzy}
+        used |= {"covariates": bool(sample.covariate_labels), "absorb": bool(sample.absorbed)}
+        used |= {name: name in sample.labels for name in ("weights", "cluster")}
+        if ignored := [name for name in used if used[name] and name not in OPTIONS[method]]:
+            unused = f"The {method} rule chose the bandwidth without regard to {', '.join(ignored)}"
+            notes.append(Note(f"{unused}. The estimate uses every option.", SelectorWarning))
+    h, b = (found.h_left, found.h_right), (found.b_left, found.b_right)
+    if math.isnan(found.b) and wanted.b is None and wanted.rho is None:
+        notes.append("The pilot bandwidth is therefore set to h.")
+        b = h
+    return h, wanted.pilot_for(h, b)
+
+
+def _at_bandwidths(spec: Specification, h: Pair, b: Pair) -> Specification:
+    """The engine takes ratios. Their rounding must move no row across a window's edge."""
+    for name, ratio in (
+        ("The left bandwidth over the right", h[0] / h[1]),
+        ("bandwidth / pilot", h[0] / b[0]),
+        ("bandwidth / pilot", h[1] / b[1]),
+    ):
+        arguments.number(name, ratio, *RATIO_RANGE)
+
+    def ratio_for(width: Callable[[float], float], target: float, guess: float) -> float:
+        if width(guess) == target:
+            return guess
+        is_closed = spec.kernel.holds_edge
+        near = guess, math.nextafter(guess, 0), math.nextafter(guess, math.inf)
+        harmless = [r for r in near if (width(r) >= target if is_closed else width(r) <= target)]
+        return min(harmless or near, key=lambda ratio: abs(width(ratio) - target))
+
+    left_ratio = ratio_for(lambda ratio: h[1] * ratio, h[0], h[0] / h[1])
+    left_rho = ratio_for(lambda rho: h[1] * left_ratio / rho, b[0], h[0] / b[0])
+    rho = ratio_for(lambda rho: h[1] / rho, b[1], h[1] / b[1])
+    own = None if left_rho == rho else left_rho
+    return replace(spec, left_ratio=left_ratio, rho=rho, left_rho=own)

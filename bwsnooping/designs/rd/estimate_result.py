@@ -12,23 +12,27 @@ import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping.bandwidth.choice import on_each_side
 from bwsnooping.critical import normal
 from bwsnooping.designs._shared.calibration import Inference
-from bwsnooping.designs.rd import estimate_summary
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, Jump, KeptRows, SmallSampleInterval
 from bwsnooping.errors import InputError
-from bwsnooping.report.blocks import Block
+from bwsnooping.notes import warned
+from bwsnooping.report import words
+from bwsnooping.report.blocks import Block, Facts, Heading, Table
 from bwsnooping.results.band import Band
 from bwsnooping.results.base import Result
 from bwsnooping.results.path import Description, Reference
 from bwsnooping.results.published import breakdown_ratio
-from bwsnooping.results.tidy import Tabulated
+from bwsnooping.results.tidy import Tabulated, confidence_set
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 _WINDOWS = ("h_left", "h_right", "b_left", "b_right", "n_left", "n_right", "n_obs")
+# Beyond this, no real search is wide enough for the number to matter.
+_ANY_SEARCH = 1000
 _ON_REQUEST = (
     *("small_sample", "breakdown_ratio", "mean_left", "mean_right"),
     *("first_stage", "reduced_form"),
@@ -159,7 +163,7 @@ class RdEstimate(Result, Tabulated, Jump):
         elif grid[-1] > BAND_RATIO * h:
             spec = estimator.spec
             rho = spec.rho if spec.left_rho is None else (spec.left_rho, spec.rho)
-            ratio = f", left_ratio={spec.left_ratio}" * (spec.left_ratio != 1)
+            ratio = "" if spec.left_ratio == 1 else f", left_ratio={spec.left_ratio}"
             raise InputError(
                 f"This fit keeps the rows for bandwidths up to {BAND_RATIO * h:.6g}. To reach "
                 f"{grid[-1]:g}, call rd_band on the data with order={spec.order}, rho={rho}"
@@ -167,7 +171,8 @@ class RdEstimate(Result, Tabulated, Jump):
             )
         inference.check_grid(len(grid))
         listed = None if bandwidths is not None else len(grid)
-        return self.rows.band(grid, listed, inference, source, Reference(name, h))
+        band = self.rows.band(grid, listed, inference, source, Reference(name, h))
+        return warned(band, already_told=self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw `band()`."""
@@ -182,12 +187,13 @@ class RdEstimate(Result, Tabulated, Jump):
         names = (*(field.name for field in fields(Jump)), "alpha", *_WINDOWS)
         values = {name: getattr(self, name) for name in names}
         values |= {"inference": "robust", "method": self.settings["method"]}
-        is_fuzzy = self.first_stage is not None
         if self.small_sample is not None:
-            parts = ("lower", "upper", "p_value", *("gap_lower", "gap_upper") * is_fuzzy)
+            parts = ["lower", "upper", "p_value"]
+            parts += [] if self.first_stage is None else ["gap_lower", "gap_upper"]
             values |= {f"small_sample_{part}": getattr(self.small_sample, part) for part in parts}
-        for name in ("first_stage", "reduced_form") * is_fuzzy:
-            values |= {name: getattr(self, name).estimate, f"{name}_se": getattr(self, name).se}
+        for name in ("first_stage", "reduced_form"):
+            if (stage := getattr(self, name)) is not None:
+                values |= {name: stage.estimate, f"{name}_se": stage.se}
         more = ("breakdown_ratio", "mean_left", "mean_right", "untreated_mean")
         return values | {name: getattr(self, name) for name in more}
 
@@ -195,4 +201,92 @@ class RdEstimate(Result, Tabulated, Jump):
         return super()._fields() | {name: getattr(self, name) for name in _ON_REQUEST}
 
     def _blocks(self) -> list[Block]:
-        return estimate_summary.blocks(self)
+        return _summary(self)
+
+
+def _summary(fit: RdEstimate) -> list[Block]:
+    """The design, the estimates, and what they show."""
+    heading = Heading(f"{fit.description.title}. {fit.description.effect}", fit.description.method)
+    return [heading, _facts(fit), _estimates(fit), _verdict(fit)]
+
+
+def _facts(fit: RdEstimate) -> Facts:
+    given, show = fit.settings, words.to_precision_of([(fit.reduced_form or fit).se])
+    source = f"by {given['method']}" if given["method"] else "as given"
+    cutoff = str(given["cutoff"]).removesuffix(".0")
+    side = given.get("treated", "at_or_above").replace("_", " ")
+    rule = f"{given['x']} {side} {cutoff} is treated"
+    if fit.first_stage is not None or given["deriv"]:
+        rule = f"{given['x']} {side} {cutoff}, against the other side"
+    rows = f"{fit.n_left:,} left and {fit.n_right:,} right within h, of {fit.n_obs:,}"
+    means = f"{show(fit.mean_left)} just below the cutoff, {show(fit.mean_right)} just above"
+    return Facts(
+        [
+            ("Cutoff", rule),
+            ("Bandwidth h", f"{on_each_side(fit.h_left, fit.h_right)}, {source}"),
+            ("Pilot b", on_each_side(fit.b_left, fit.b_right)),
+            ("Rows", rows),
+            (
+                "Mean outcome",
+                means + (" (unadjusted)" if given["covariates"] or "absorb" in given else ""),
+            ),
+        ]
+    )
+
+
+def _estimates(fit: RdEstimate) -> Table:
+    def line(name: str, estimate: float, se: float, tested: Any, scale: float) -> list[str]:
+        show = words.to_precision_of([scale])
+        if tested is None:
+            return [name, show(estimate), show(se), "", ""]
+        interval = confidence_set(vars(tested), show, ends="()")
+        return [name, show(estimate), show(se), interval, words.p_cell(tested.p_value)]
+
+    lines = [
+        line("Conventional", fit.estimate, fit.se, None, fit.se),
+        line("Robust", fit.robust_estimate, fit.robust_se, fit, fit.se),
+    ]
+    if (small := fit.small_sample) is not None:
+        lines.append(line("Small-sample", fit.robust_estimate, small.se, small, fit.se))
+    for name, stage in (("First stage", fit.first_stage), ("Reduced form", fit.reduced_form)):
+        if stage is not None:
+            lines.append(line(name, stage.estimate, stage.se, None, stage.se))
+            lines.append(line("  robust", stage.robust_estimate, stage.robust_se, stage, stage.se))
+    width = max(len(name) for name, *_ in lines)
+    header = ["", "estimate", "se", f"{words.level(fit.alpha)} interval", "p-value"]
+    return Table(header, [[name.ljust(width), *cells] for name, *cells in lines])
+
+
+def _verdict(fit: RdEstimate) -> str:
+    small, level = fit.small_sample, f"{100 * fit.alpha:.6g}%"
+    if math.isnan(fit.p_value):
+        return "With a standard error of zero there is no test."
+    robust = fit.p_value < fit.alpha
+    corrected = robust if small is None else small.p_value < fit.alpha
+    if robust != corrected:
+        yes, no = ("robust", "small-sample") if robust else ("small-sample", "robust")
+        said = (
+            f"The two intervals disagree: the effect is significant at {level} by the {yes} one, "
+            f"and not by the {no} one. The robust interval is rdrobust's. The small-sample one "
+            f"keeps its level more closely, since it allows for {_allowances(fit)}."
+        )
+    else:
+        by = "" if small is None else " by both intervals" if robust else " by either interval"
+        said = f"The effect is {'' if robust else 'not '}significant at {level}{by}."
+    if math.isnan(ratio := fit.breakdown_ratio):
+        return said
+    if ratio > _ANY_SEARCH:
+        search = f"even if the largest tried were {_ANY_SEARCH:,} times the smallest"
+    else:
+        search = f"if the largest tried is at most {words.short(ratio, 3)} times the smallest"
+    return f"{said} It stays so after a search over bandwidths, {search}."
+
+
+def _allowances(fit: RdEstimate) -> str:
+    if fit.first_stage is not None:
+        return "the noise in the first stage and in the standard error"
+    if fit.settings["cluster"]:
+        return "few, unequal or shared clusters"
+    if fit.settings["covariates"] or "absorb" in fit.settings:
+        return "the covariates being fitted, and for the noise in the standard error"
+    return "the noise in the standard error, and for a skewed outcome"

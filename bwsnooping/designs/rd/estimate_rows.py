@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from bwsnooping._typing import Alternative, FloatArray
-from bwsnooping.columns import Factor, Sample
+from bwsnooping.columns import SampleFacts
 from bwsnooping.designs._shared.calibration import Inference
+from bwsnooping.designs.rd.diagnostics import Subject
 from bwsnooping.designs.rd.estimator import RdEstimator
-from bwsnooping.designs.rd.fitting import band_on
-from bwsnooping.designs.rd.options import RdOptions
+from bwsnooping.designs.rd.fitting import band_from
+from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.local import Side
 from bwsnooping.local.single import Coefficient, leading_rows
 from bwsnooping.results.band import Band
@@ -25,10 +26,6 @@ from bwsnooping.storage import Stored
 
 BAND_RATIO = 2.0
 """A fit's band reaches from its bandwidth over this to its bandwidth times this."""
-_DESCRIBING = (
-    *("labels", "checksums", "n_obs", "n_dropped", "covariate_labels", "cutoff", "cutoff_setting"),
-    *("x_unit", "treated", "donut", "options", "notes", "kept_checksum"),
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,18 +95,7 @@ class KeptRows(Stored):
     outcome: str
     covariates: tuple[str, ...]
     described: Mapping[str, Any]
-    """The fields of the sample that hold no rows."""
-    absorbed: tuple[str, ...]
-    n_clusterings: int
-
-    @classmethod
-    def of(
-        cls, estimator: RdEstimator, sample: Sample, outcome: str, covariates: list[str]
-    ) -> KeptRows:
-        """Without any of the sample's arrays."""
-        described = {name: getattr(sample, name) for name in _DESCRIBING}
-        kinds = tuple(sample.absorbed), len(sample.clusters)
-        return cls(estimator, outcome, tuple(covariates), described, *kinds)
+    """The sample's `facts()`."""
 
     def mean(self, place: int, bandwidth: float) -> float:
         """The outcome's conventional fit at the cutoff from one side, without covariates."""
@@ -142,19 +128,9 @@ class KeptRows(Stored):
         reference: Reference,
     ) -> Band:
         """Over bandwidths that the rows reach."""
-        no_rows = Factor(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
-        sample = Sample(
-            values={},
-            absorbed=dict.fromkeys(self.absorbed, no_rows),
-            clusters=(no_rows,) * self.n_clusterings,
-            windowed=True,
-            **self.described,
-        )
-        own = self.estimator
-        options = RdOptions(own.spec, grid, n_grid, None, inference)
-        finders = KnownReference(reference), KnownReference(())
-        band = band_on(
-            own.sides, sample, self.outcome, options, [*self.covariates], source, finders
-        )
-        # The fit's estimator has the clusters' keys, which a sample without rows cannot give.
-        return replace(band, estimator=replace(own, widest=float(grid[-1])))
+        sample = SampleFacts(**self.described)
+        subject = Subject(sample, self.outcome, self.covariates, sample.notes)
+        estimator = replace(self.estimator, widest=float(grid[-1]))
+        request = BandRequest(inference, grid, n_grid)
+        band = band_from(subject, estimator, estimator.fitted(grid), request, source)
+        return replace(band, find_reference=KnownReference(reference))

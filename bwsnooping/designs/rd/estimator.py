@@ -5,19 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.arguments import check_covariance_size
-from bwsnooping.columns import Sample
-from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs._shared.jumps import as_path, fit_jumps, stages
-from bwsnooping.designs.rd.bias import with_bias
+from bwsnooping.honest.bias import BIASES
 from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.local import JumpFit, JumpPath, Sides, Specification, covariance
 from bwsnooping.local.corrections import Correction
+from bwsnooping.problem import Problem
 from bwsnooping.results.at_zero import with_like_sides
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
-from bwsnooping.threads import threads_for
+from bwsnooping.threads import checkpoint, threads_for
 
 
 class Fitted(NamedTuple):
@@ -47,17 +48,15 @@ class RdEstimator(Stored):
     like_sides: bool = False
     """Whether no jump means that nothing at all changes at the cutoff, as in a check."""
 
-    def fit(self, bandwidths: FloatArray, threads: int | None = None) -> JumpFit:
+    def fit(self, bandwidths: FloatArray) -> JumpFit:
         """The windows of these bandwidths, ready to fit."""
         n_rows = len(self.sides[0].distance) + len(self.sides[1].distance)
-        threads = threads_for(n_rows, threads or self.threads)
+        threads = threads_for(n_rows, self.threads)
         return JumpFit(self.sides, bandwidths, self.spec, None, threads)
 
-    def fitted(self, bandwidths: FloatArray, threads: int | None = None) -> Fitted:
+    def fitted(self, bandwidths: FloatArray) -> Fitted:
         """Estimates at ascending bandwidths, with their parts."""
-        fit, jumps, correction = fit_jumps(
-            lambda at: self.fit(at, threads), bandwidths, self.widest
-        )
+        fit, jumps, correction = fit_jumps(self.fit, bandwidths, self.widest)
         path = as_path(bandwidths, jumps, correction)
         if self.smoothness is not None:
             path = with_bias(path, fit, jumps, self.smoothness)
@@ -86,14 +85,49 @@ class RdEstimator(Stored):
         return replace(self, spec=replace(self.spec, pooled=True, vce="cr0"))
 
 
-def estimator_on(
-    sides: Sides,
-    sample: Sample,
+def estimator_for(
+    problem: Problem,
     spec: Specification,
-    inference: Inference,
     widest: float,
     smoothness: Smoothness | None = None,
+    reach: tuple[float, float] | None = None,
 ) -> RdEstimator:
-    """For some of a sample's rows, sorted."""
+    """With its own copy of the rows that bandwidths up to `widest` reach."""
+    sample, sides = problem.sample, problem.owned_sides(reach or spec.reach(widest))
     keys = sample.cluster_keys(), sample.cluster_keys(second=True)
-    return RdEstimator(sides, spec, smoothness, inference.threads, sample.rows_key, widest, *keys)
+    threads = problem.options.threads
+    return RdEstimator(sides, spec, smoothness, threads, sample.rows_key, widest, *keys)
+
+
+def can_bound_bias(spec: Specification) -> bool:
+    """Whether a bound on the second derivative limits this estimator's bias."""
+    return spec.order + spec.reported >= 1 and spec.deriv <= 1
+
+
+def with_bias(
+    path: EstimatePath, fit: JumpFit, jumps: JumpPath, smoothness: Smoothness
+) -> EstimatePath:
+    """The path with the largest bias of its estimates over the class."""
+    unit_bias = _unit_bias(fit, jumps, smoothness.kind)
+    if jumps.ratio is None:
+        return replace(path, max_bias=smoothness.bounds[0] * unit_bias)
+    # The bias of a ratio depends on its true value, so the limits test each value with its own.
+    ratio = replace(path.ratio or jumps.ratio, bias=np.outer(unit_bias, smoothness.bounds))
+    outcome, treatment = ratio.unit_biases
+    with np.errstate(all="ignore"):
+        at_estimate = (outcome + np.abs(path.estimate) * treatment) / np.abs(ratio.first_stage)
+    return replace(path, max_bias=at_estimate, ratio=ratio)
+
+
+def _unit_bias(fit: JumpFit, jumps: JumpPath, kind: str) -> FloatArray:
+    spec = fit.spec
+    is_adjusted = jumps.dropped.size or fit.sides[0].levels is not None
+    if kind == "holder" and spec.order == 1 and spec.rho is None and not is_adjusted:
+        # Local linear weights change sign once, so a parabola on each side is the worst case.
+        return jumps.curvature / 2
+    found = np.full(len(jumps.estimate), np.nan)
+    for place in np.flatnonzero(np.isfinite(jumps.estimate)).tolist():
+        checkpoint()
+        weights = zip(fit.sides, fit.regressions.weights(place, jumps.dropped[place]), strict=True)
+        found[place] = sum(BIASES[kind](side.distance[: len(own)], own) for side, own in weights)
+    return found

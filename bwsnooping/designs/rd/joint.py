@@ -12,10 +12,10 @@ from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs.rd.estimator import RdEstimator
 from bwsnooping.designs.rd.joint_rows import joint_covariance
 from bwsnooping.errors import AccuracyWarning, InputError
+from bwsnooping.notes import Note, warn_of
 from bwsnooping.results.band import Band
 from bwsnooping.results.joint import JointBand
 from bwsnooping.results.limits import testable
-from bwsnooping.results.notes import Notes
 
 _RANGE_SETTINGS = ("h_range", "n_grid", "bandwidths", "critical")
 _NAMED_IN_NOTE = 6
@@ -60,6 +60,14 @@ def joint_band(bands: Mapping[str, Band] | Iterable[Band]) -> JointBand:
             raise InputError(f"bands: {name!r} is no RD band. Join bands from rd_band or rd_bands.")
         if (band.alpha, band.alternative) != (first.alpha, first.alternative):
             raise InputError(f"bands: {name!r} differs from the first in alpha or alternative.")
+    joint = joined(named)
+    warn_of(joint.notes_on_critical_value)
+    return joint
+
+
+def joined(named: Mapping[str, Band]) -> JointBand:
+    """What `joint_band` gives, for RD bands at one level."""
+    first = next(iter(named.values()))
     matrix, notes = joint_covariance(named)
     return widened(named, matrix, getattr(first.estimator, "threads", None), notes)
 
@@ -75,12 +83,10 @@ def widened(
     inference = Inference("design", first.alpha, first.alternative, threads)
     tested = np.concatenate([testable(band.path) for band in bands.values()])
     shared = inference.from_covariance(covariance[np.ix_(tested, tested)], first.ratio)
-    listed = f": {'; '.join(bands)}" * (len(bands) <= _NAMED_IN_NOTE)
-    added = Notes(
-        [f"The critical value is joint over {len(bands)} specifications{listed}.", *notes]
-    )
+    listed = f": {'; '.join(bands)}" if len(bands) <= _NAMED_IN_NOTE else ""
+    added = [f"The critical value is joint over {len(bands)} specifications{listed}.", *notes]
     if shared.note is not None:
-        added.add(shared.note, AccuracyWarning)
+        added.append(Note(shared.note, AccuracyWarning))
     wider = {
         name: replace(
             band,
@@ -91,7 +97,7 @@ def widened(
             # What a band said of its own critical value no longer holds.
             notes=(
                 *(text for text in band.notes if "critical value" not in text),
-                *added.sentences,
+                *added,
             ),
         )
         for name, band in bands.items()

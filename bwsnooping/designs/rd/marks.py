@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import contextlib
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth import METHODS, ik_bandwidth
 from bwsnooping.bandwidth.select import select_on
-from bwsnooping.columns import Sample
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel
-from bwsnooping.local import Sides, Specification
+from bwsnooping.local import Specification
+from bwsnooping.problem import Problem
 from bwsnooping.results.path import Reference
 
-# A selector needs every row, and a band owns none of the user's. Up to this many rows it keeps a
-# copy until it is asked. With more it finds IK at once, and mserd only where that is wanted anyway.
+# Above this many rows mserd costs more than a band on given bandwidths, so it must be asked for.
 _FEW_ROWS = 50_000
 
 
@@ -54,72 +51,51 @@ class Selectors:
 
 
 class Selected:
-    """Runs each selector once on one outcome of a sample."""
+    """The bandwidths of the selectors that one band needs, each run once."""
 
     def __init__(
-        self,
-        sample: Sample,
-        outcome: str,
-        spec: Specification,
-        threads: int = 1,
-        sides: Sides | None = None,
-        has_all_rows: bool = False,
+        self, problem: Problem, spec: Specification, wanted: Selectors, for_range: bool
     ) -> None:
-        """`sides` are the band's sorted rows, which save a selector some work."""
-        self._sample, self._outcome, self._threads = sample, outcome, threads
-        self._spec = replace(spec, rho=None, left_rho=None, left_ratio=1.0, corrected=False)
-        self._sides, self._has_all_rows = sides, has_all_rows
-        self._found: dict[str, Reference | None] = {}
+        """`for_range` says that the default range is wanted too, which IK and mserd set."""
+        self._problem, self._spec, self._wanted = problem, spec, wanted
+        self._found = {method: self._select(method) for method in wanted.asked}
+        by_default = wanted.marks is None
+        usual = {
+            "mserd": for_range or (by_default and problem.sample.n_obs <= _FEW_ROWS),
+            "ik": for_range or by_default or wanted.reference == "ik",
+        }
+        for method, is_needed in usual.items():
+            if is_needed and method not in self._found and not problem.sample.windowed:
+                # The user did not ask for these, so a band goes without them if it must.
+                with contextlib.suppress(InputError):
+                    self._found[method] = self._select(method)
 
     def _select(self, method: str) -> Reference:
-        sample, outcome, spec = self._sample, self._outcome, self._spec
-        if method == "ik":
-            given = sample[outcome], sample["x"], sample.cutoff, spec.kernel, sample.get("weights")
-            return Reference("IK bandwidth", ik_bandwidth(*given, self._threads, self._sides))
-        # The band may have turned factors into dummies or the reverse. A selector does its own.
-        n_columns = spec.n_outcomes + len(sample.numeric_covariates)
-        sides = self._sides if self._has_all_rows and not sample.factors else None
-        sides = sides if sides is not None and len(sides[0].columns) == n_columns else None
-        found = select_on(sample, outcome, spec, method, self._threads, sides)
-        return Reference(f"{method} bandwidth", found.h_right)
-
-    def find(self, method: str) -> Reference | None:
-        """None if the data give none."""
-        if method not in self._found:
-            try:
-                self._found[method] = None if self._sample.windowed else self._select(method)
-            except InputError:
-                self._found[method] = None
-        return self._found[method]
+        problem, sample = self._problem, self._problem.sample
+        if method != "ik":
+            return Reference(f"{method} bandwidth", select_on(problem, self._spec, method).h_right)
+        rows = sample[problem.outcome], sample["x"], sample.cutoff
+        # Sorted rows save the rule two passes, which matters only if they are many.
+        weights = sample.get("weights")
+        sides = problem.sorted_so_far if sample.n_obs > _FEW_ROWS else None
+        bandwidth = ik_bandwidth(*rows, self._spec.kernel, weights, problem.threads, sides)
+        return Reference("IK bandwidth", bandwidth)
 
     def bandwidth(self, method: str) -> float | None:
-        """The same as a number."""
-        return None if (found := self.find(method)) is None else found.bandwidth
+        """None if the data give none."""
+        return self._found[method].bandwidth if method in self._found else None
 
-    def find_early(self, wanted: Selectors) -> None:
-        """Run the rule that `for_band` will need of a large sample by default."""
-        if self._sample.n_obs > _FEW_ROWS and wanted.marks is None:
-            self.find("ik")
+    @property
+    def reference(self) -> Reference | None:
+        """The band's."""
+        return self._found.get(self._wanted.reference or "")
 
-    def for_band(self, wanted: Selectors) -> tuple[Callable[[], Any], Callable[[], Any]]:
-        """A band's `find_reference` and `find_marks`. Neither holds any array of the user's."""
-        self._found |= {method: self._select(method) for method in wanted.asked}
-        sample, reference = self._sample, wanted.reference
-        marks = ("ik", "mserd") if wanted.marks is None else wanted.marks
-        others = [method for method in marks if method != reference]
-        find: Callable[[str], Reference | None]
-        if (
-            self._has_all_rows
-            or wanted.marks is not None
-            or sample.n_obs > _FEW_ROWS
-            or sample.windowed
-        ):
-            at_once = [m for m in (reference, *others) if m and (m == "ik" or self._has_all_rows)]
-            find = (self._found | {method: self.find(method) for method in at_once}).get
-        else:
-            copy = replace(sample.subset(np.ones(sample.n_obs, dtype=np.bool_)), given_index=None)
-            find = Selected(copy, self._outcome, self._spec).find
-        return lambda: reference and find(reference), lambda: tuple(filter(None, map(find, others)))
+    @property
+    def marks(self) -> tuple[Reference, ...]:
+        """The others to mark."""
+        methods = ("ik", "mserd") if self._wanted.marks is None else self._wanted.marks
+        others = [method for method in methods if method != self._wanted.reference]
+        return tuple(self._found[method] for method in others if method in self._found)
 
 
 def ik_reference(

@@ -5,111 +5,101 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bwsnooping import arguments, limits
+from bwsnooping import arguments
 from bwsnooping._typing import FloatArray
-from bwsnooping.columns import Sample
+from bwsnooping.columns import Reading, SampleFacts
 from bwsnooping.designs._shared.assembly import grid_settings
 from bwsnooping.designs._shared.calibration import Inference
-from bwsnooping.designs.rd.bias import checked_smoothness
+from bwsnooping.designs.rd.estimator import can_bound_bias
 from bwsnooping.designs.rd.marks import Selectors
 from bwsnooping.errors import InputError
 from bwsnooping.honest.smoothness import Smoothness
-from bwsnooping.kernels import KernelLike, get_kernel
-from bwsnooping.local import Specification, checked_variance
+from bwsnooping.kernels import KERNELS
+from bwsnooping.local import Specification
+from bwsnooping.notes import Note, unused
+from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.results.path import Description
-from bwsnooping.threads import thread_count
 
-_RATIO_RANGE = (0.01, 100.0)
+RATIO_RANGE = (0.01, 100.0)
 _ORDERS = ("constant", "linear", "quadratic", "cubic", "quartic")
 
 
 @dataclass(frozen=True, eq=False)
-class RdOptions:
-    """Everything about a call but its columns."""
+class BandRequest:
+    """The checked arguments that are a band's own."""
 
-    spec: Specification
+    inference: Inference
     grid: FloatArray | None
     """None when the range is left to the data."""
     n_grid: int | None
     """None when the bandwidths were listed."""
-    smoothness: Smoothness | None
-    inference: Inference
+    rho: float | None = None
+    left_rho: float | None = None
+    left_ratio: float = 1.0
+    smoothness: Smoothness | None = None
     selectors: Selectors = field(default_factory=Selectors)
+    notes: tuple[Note, ...] = ()
 
-    def reading(self) -> dict[str, Any]:
-        """For `collect`: how far from the cutoff a lazy table must be read, or why it must all."""
+    @classmethod
+    def checked(
+        cls,
+        options: FitOptions,
+        treatment: Any = None,
+        h_range: Any = None,
+        n_grid: Any = 100,
+        bandwidths: Any = None,
+        rho: Any = None,
+        left_ratio: Any = 1.0,
+        smoothness: Any = None,
+        smoothness_class: Any = "holder",
+        critical: Any = "asymptotic",
+        reference: Any = "ik",
+        marks: Any = None,
+    ) -> BandRequest:
+        """From the user's arguments. Of `treatment` it matters only whether it is given."""
+        grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
+        left_rho, rho = _checked_rho(rho)
+        inference = Inference.checked(critical, options.alpha, options.alternative, options.threads)
+        inference.check_grid(int(n_grid) if grid is None else len(grid))
+        bound = Smoothness.checked(smoothness, smoothness_class, treatment is not None)
+        notes = []
+        if smoothness is None and bound.kind != "holder":
+            notes.append(unused("smoothness_class", "smoothness is not given"))
+        return cls(
+            inference,
+            grid,
+            int(n_grid) if bandwidths is None else None,
+            rho,
+            left_rho,
+            arguments.number("left_ratio", left_ratio, *RATIO_RANGE),
+            None if smoothness is None else bound,
+            Selectors.checked(reference, marks),
+            tuple(notes),
+        )
+
+    def reading(self) -> Reading:
+        """How far from the cutoff a lazy table must be read, or why it must all."""
         if self.grid is None:
-            return {"needs_all_rows": "Choosing the range of bandwidths"}
+            return Reading(needs_all_rows="Choosing the range of bandwidths")
         if self.selectors.asked or (self.smoothness is not None and not self.smoothness.bounds):
-            return {"needs_all_rows": "A selector or a rule of thumb"}
-        return {"reach": self.spec.reach(float(self.grid[-1]))}
+            return Reading(needs_all_rows="A selector or a rule of thumb")
+        return Reading(self._with_ratios(Specification(KERNELS["uniform"])).reach(self.grid[-1]))
 
-    def for_sample(self, sample: Sample) -> RdOptions:
-        """With what depends on the columns: the treated side, and two-way clusters."""
-        two_way = sample.second_cluster is not None
-        if two_way and self.spec.vce not in ("cr0", "cr1"):
+    def specification(self, problem: Problem) -> Specification:
+        """Corrected by default, except in the paper's own setting."""
+        sample = problem.sample
+        is_plain = not ("treatment" in sample.values or sample.clusters or sample.has_controls)
+        is_the_papers = self.grid is not None and is_plain
+        spec = self._with_ratios(problem.specification(order=1, corrected=not is_the_papers))
+        if self.smoothness is not None and not can_bound_bias(spec):
             raise InputError(
-                f"vce={self.spec.vce!r} is for one-way clusters. Leave vce out to get 'cr1'."
+                "smoothness bounds the second derivative, which limits the bias only with order 1 "
+                f"or higher and deriv 0 or 1; got order={spec.order} and deriv={spec.deriv}."
             )
-        if sample.sign > 0 and not two_way:
-            return self
-        return replace(self, spec=replace(self.spec, sign=sample.sign, pooled=two_way))
+        return spec
 
-
-def checked_options(
-    *,
-    fuzzy: bool,
-    clustered: bool,
-    adjusted: bool = False,
-    h_range: Any = None,
-    n_grid: Any = 100,
-    bandwidths: Any = None,
-    kernel: KernelLike = "triangular",
-    order: Any = 1,
-    deriv: Any = 0,
-    vce: Any = None,
-    neighbors: Any = 3,
-    exact_ties: bool = False,
-    rho: Any = None,
-    left_ratio: Any = 1.0,
-    smoothness: Any = None,
-    smoothness_class: Any = "holder",
-    critical: Any = "asymptotic",
-    alpha: Any = 0.05,
-    alternative: Any = "two-sided",
-    small_sample: Any = "auto",
-    reference: Any = "ik",
-    marks: Any = None,
-    threads: Any = None,
-) -> RdOptions:
-    """The options of `rd_band`, each checked. `adjusted` says that there are covariates."""
-    grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
-    is_the_papers = grid is not None and not (fuzzy or clustered or adjusted)
-    left_rho, rho = _checked_rho(rho)
-    spec = Specification(
-        get_kernel(kernel),
-        *arguments.order_and_deriv(order, deriv),
-        vce=checked_variance(vce, clustered),
-        neighbors=arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS),
-        rho=rho,
-        left_rho=left_rho,
-        corrected=arguments.small_sample(small_sample, not is_the_papers),
-        fuzzy=fuzzy,
-        exact_ties=arguments.flag("exact_ties", exact_ties),
-        left_ratio=arguments.number("left_ratio", left_ratio, *_RATIO_RANGE),
-    )
-    threads = None if threads is None else thread_count(threads)
-    inference = Inference.checked(critical, alpha, alternative, threads)
-    inference.check_grid(int(n_grid) if grid is None else len(grid))
-    bound = checked_smoothness(smoothness, smoothness_class, spec)
-    return RdOptions(
-        spec,
-        grid,
-        int(n_grid) if bandwidths is None else None,
-        bound,
-        inference,
-        Selectors.checked(reference, marks),
-    )
+    def _with_ratios(self, spec: Specification) -> Specification:
+        return replace(spec, rho=self.rho, left_rho=self.left_rho, left_ratio=self.left_ratio)
 
 
 def _checked_rho(rho: Any) -> tuple[float | None, float | None]:
@@ -117,16 +107,14 @@ def _checked_rho(rho: Any) -> tuple[float | None, float | None]:
     if rho is None:
         return None, None
     pair = rho if isinstance(rho, list | tuple) and len(rho) == 2 else (rho, rho)
-    left, right = (arguments.number("rho", own, *_RATIO_RANGE) for own in pair)
+    left, right = (arguments.number("rho", own, *RATIO_RANGE) for own in pair)
     return None if left == right else left, right
 
 
 def method_in_words(spec: Specification) -> str:
     """'local linear, triangular kernel, nearest-neighbour variance'"""
     order = _ORDERS[spec.order] if spec.order < len(_ORDERS) else f"order {spec.order}"
-    variance = "nearest-neighbour" if spec.vce == "nn" else spec.vce
-    if spec.vce.startswith("cr"):
-        variance = f"{'two-way ' * spec.pooled}cluster-robust ({spec.vce})"
+    variance = ("two-way " if spec.pooled else "") + spec.variance.words
     parts = [f"local {order}", f"{spec.kernel.name} kernel", f"{variance} variance"]
     if spec.rho is not None:
         parts.append(f"robust bias correction with rho = {spec.rho:g}")
@@ -137,9 +125,11 @@ def method_in_words(spec: Specification) -> str:
     return ", ".join(parts)
 
 
-def describe(sample: Sample, outcome: str, options: RdOptions, range_source: str) -> Description:
+def describe(
+    sample: SampleFacts, outcome: str, spec: Specification, is_bias_aware: bool, range_source: str
+) -> Description:
     """The band's words."""
-    spec, labels = options.spec, sample.labels
+    labels = sample.labels
     design = "kink" if spec.deriv == 1 else "discontinuity"
     title = f"{'Fuzzy' if spec.fuzzy else 'Sharp'} regression {design}"
     if spec.deriv > 1:
@@ -147,8 +137,8 @@ def describe(sample: Sample, outcome: str, options: RdOptions, range_source: str
     method = method_in_words(spec)
     if sample.covariate_labels:
         method += f", adjusted for {', '.join(sample.covariate_labels)}"
-    if sample.absorbed:
-        method += f", with fixed effects for {', '.join(sample.absorbed)}"
+    if sample.absorbed_labels:
+        method += f", with fixed effects for {', '.join(sample.absorbed_labels)}"
     if spec.sign < 0:
         method += "; the left side is treated"
     if "weights" in labels:
@@ -163,7 +153,7 @@ def describe(sample: Sample, outcome: str, options: RdOptions, range_source: str
         "The band covers theta(h), the quantity that the estimator targets at each bandwidth h. "
         "That is the RD effect only where bias is negligible."
     )
-    if options.smoothness is not None:
+    if is_bias_aware:
         target = (
             "The band allows for the worst-case bias, so it covers theta(0), the RD effect itself, "
             "at all bandwidths at once if the smoothness bound holds."
@@ -171,17 +161,13 @@ def describe(sample: Sample, outcome: str, options: RdOptions, range_source: str
     return Description(title, method, effect, target, range_source=range_source)
 
 
-def settings(
-    sample: Sample, outcome: str, options: RdOptions, grid: FloatArray, bound: Smoothness | None
-) -> dict[str, Any]:
-    """The arguments that give this band again."""
-    spec, labels = options.spec, sample.labels
+def fit_settings(sample: SampleFacts, outcome: str, spec: Specification) -> dict[str, Any]:
+    """The arguments that give these columns and this fit again."""
+    labels = sample.labels
     return {
-        "function": "rd_band",
         "y": labels[outcome],
         "x": labels["x"],
         "cutoff": sample.cutoff_setting,
-        **grid_settings(grid, options.n_grid is None),
         "kernel": spec.kernel.name,
         "order": spec.order,
         "deriv": spec.deriv,
@@ -192,11 +178,20 @@ def settings(
         "vce": spec.vce,
         "neighbors": spec.neighbors,
         "exact_ties": spec.exact_ties,
+        "small_sample": spec.corrected,
+        **sample.column_settings(),
+    }
+
+
+def band_settings(
+    spec: Specification, request: BandRequest, grid: FloatArray, bound: Smoothness | None
+) -> dict[str, Any]:
+    """The further arguments that give this band again."""
+    return {
+        **grid_settings(grid, request.n_grid is None),
         "rho": spec.rho if spec.left_rho is None else [spec.left_rho, spec.rho],
         "left_ratio": spec.left_ratio,
         "smoothness": None if bound is None else bound.setting,
         "smoothness_class": "holder" if bound is None else bound.kind,
-        "small_sample": spec.corrected,
-        **options.selectors.settings(),
-        **sample.column_settings(),
+        **request.selectors.settings(),
     }

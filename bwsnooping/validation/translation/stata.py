@@ -124,7 +124,10 @@ def _preparation(columns: Columns, names: dict[str, str]) -> list[str]:
 
 def _call(call: Call, columns: Columns) -> str:
     options = {"c": columns.cutoff, **call.options}
-    is_fuzzy, covariates = columns.treatment is not None, "`covariates'" * bool(columns.covariates)
+    is_fuzzy, covariates = (
+        columns.treatment is not None,
+        ("`covariates'" if columns.covariates else ""),
+    )
     weights = None if columns.weights is None else "bws_w"
     if call.function == "RDHonest":
         start = f"rdhonest bws_y {'(bws_treatment = bws_x)' if is_fuzzy else 'bws_x'} {covariates}"

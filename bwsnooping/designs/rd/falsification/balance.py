@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
 import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import Column, FloatArray, Frame
-from bwsnooping.columns import Sample, collect
+from bwsnooping.columns import Columns, Reading, Sample
+from bwsnooping.columns import Table as Data
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs.rd.estimator import RdEstimator
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
-from bwsnooping.designs.rd.falsification.fitting import Fits
-from bwsnooping.designs.rd.joint import joint_band
+from bwsnooping.designs.rd.falsification.fitting import Fits, check_request
+from bwsnooping.designs.rd.joint import joined
 from bwsnooping.errors import InputError
+from bwsnooping.kernels import KernelLike
 from bwsnooping.local import SingularFit, polynomial_fit
+from bwsnooping.notes import warned
+from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Table
 from bwsnooping.results.band import Band
-from bwsnooping.results.joint_summary import listed, p_cell
+from bwsnooping.results.joint_summary import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +84,7 @@ class BalanceCheck(Check):
                 *(words.short(row[f"mean_{side}"]) for side in ("untreated", "treated")),
                 f"{row['estimate_sd']:z.3f}",
                 words.interval(row["lower_sd"], row["upper_sd"], "{:z.2f}".format),
-                p_cell(row["adjusted_p_value"]),
+                words.p_cell(row["adjusted_p_value"]),
             ]
             for row in self.overview.to_dict("records")
         ]
@@ -92,6 +96,7 @@ class BalanceCheck(Check):
         ]
 
 
+@arguments.public
 def rd_balance(
     covariates: Any,
     x: Column,
@@ -103,8 +108,21 @@ def rd_balance(
     categorical: Any = None,
     absorb: Any = None,
     weights: Column = None,
-    cluster: Column = None,
-    **options: Any,
+    cluster: Any = None,
+    h_range: tuple[float, float] | None = None,
+    n_grid: int = 12,
+    bandwidths: Sequence[float] | FloatArray | None = None,
+    kernel: KernelLike = "triangular",
+    order: int = 1,
+    deriv: int = 0,
+    rho: float | None = 1.0,
+    vce: str | None = None,
+    neighbors: int = 3,
+    exact_ties: bool = False,
+    small_sample: bool | str = "auto",
+    alpha: float = 0.05,
+    threads: int | None = None,
+    **options: Never,  # Takes nothing. The released signature has this name.
 ) -> BalanceCheck:
     """Test whether any covariate jumps at the cutoff, at any bandwidth, with one p-value.
 
@@ -115,13 +133,9 @@ def rd_balance(
         cannot be fitted is named in a warning and in `skipped`, and the rest go on.
     categorical : list of str or True, optional
         The covariates whose numbers are codes.
-    x, data, cutoff, treated, donut, absorb, weights, cluster
-        As in `rd_band`.
-    **options
-        `h_range`, `n_grid`, `bandwidths`, `kernel`, `order`, `deriv`, `rho`, `vce`, `neighbors`,
-        `exact_ties`, `small_sample`, `alpha` and `threads`, as in `rd_band`. By default estimates
-        are bias-corrected (``rho=1``), and each covariate has 12 bandwidths in a range that ends
-        before its curvature could reject.
+    h_range : (float, float), optional
+        The smallest and largest bandwidth. By default each fit has a range that ends before its
+        curvature could reject.
 
     Returns
     -------
@@ -141,61 +155,54 @@ def rd_balance(
     >>> check.rejected, (check.table.adjusted_p_value < 0.05).tolist()
     (True, [False, True])
     """
-    fits = Fits("rd_balance", options, fuzzy=False, clustered=cluster is not None)
-    whole = collect(
-        data,
-        {"x": x, "weights": weights},
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        cluster=cluster,
-        two_way=True,
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        donut=donut,
-        needs_all_rows="A balance check",
-        threads=fits.threads,
-        keep_gaps=["covariates"],
-    )
+    given = locals()
+    fit = FitOptions.among(given)
+    table = Columns.among(given).read(Reading(needs_all_rows="A balance check"), fit.threads)
+    return warned(check_balance(table, fit, given))
+
+
+def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) -> BalanceCheck:
+    """What `rd_balance` gives for the table's covariates, with those of its own arguments."""
+    problem = Problem.of(table.without("y", "treatment"), options, keep_gaps=["covariates"])
+    whole, fits = problem.sample, Fits("rd_balance", problem, check_request(options, given))
     if not whole.covariate_labels:
         raise InputError("covariates is empty. Give at least one column.")
     checked_extents(whole)
-    spreads, near_only = {}, []
+    bare = replace(whole, numeric_covariates={}, factors={}, covariate_labels=(), incomplete=())
+    unadjusted, spreads, near_only = problem.variant(bare), {}, []
     for label in whole.covariate_labels:
         with fits.attempt(label):
-            for name, sample in _tested_columns(whole, label):
+            for name, tested in _tested_columns(whole, unadjusted, label):
                 with fits.attempt(name):
-                    fits.bands[name] = fits.fit_under_null(fits.sort(sample))
-                    spreads[name] = _spread(sample["y"], sample.get("weights"))
-                    if (
-                        0
-                        < (near := _spread_in_window(fits.bands[name]))
-                        < spreads[name] / _INFLATED
-                    ):
+                    near = _spread_in_window(fits.add_under_null(name, tested))
+                    spreads[name] = _spread(tested.sample["y"], tested.sample.get("weights"))
+                    if 0 < near < spreads[name] / _INFLATED:
                         spreads[name] = near
                         near_only.append(name)
     fits.require(1, "a covariate")
-    notes = fits.notes(whole)
+    joint = joined(fits.bands)
+    notes = [*fits.notes(), *joint.notes_on_critical_value]
     if near_only:
-        notes.add(
+        notes.append(
             f"The standard deviation of {listed(near_only)} is over the rows within the largest "
             f"bandwidth, since farther rows make it more than {_INFLATED} times as large."
         )
-    joint = joint_band(fits.bands)
     return BalanceCheck(
         joint=joint,
         overview=_table(overview_of(joint, "covariate"), fits.bands, spreads, whole.sign),
         p_value=joint.p_value,
-        alpha=fits.options.inference.alpha,
+        alpha=options.alpha,
         skipped=fits.skipped,
         n_obs=whole.n_obs,
-        settings=fits.settings(whole, {"covariates": list(whole.covariate_labels)}),
-        notes=notes.sentences,
+        settings=fits.settings({"covariates": list(whole.covariate_labels)}),
+        notes=tuple(notes),
     )
 
 
-def _tested_columns(whole: Sample, label: str) -> Iterator[tuple[str, Sample]]:
-    """Samples whose outcome is the covariate, or the indicator of each of its levels."""
+def _tested_columns(
+    whole: Sample, unadjusted: Problem, label: str
+) -> Iterator[tuple[str, Problem]]:
+    """Problems whose outcome is the covariate, or the indicator of each of its levels."""
     factor = whole.factors.get(label)
     if factor is None:
         values = whole.numeric_covariates[label]
@@ -203,24 +210,19 @@ def _tested_columns(whole: Sample, label: str) -> Iterator[tuple[str, Sample]]:
         values = np.where(factor.codes < 0, np.nan, factor.codes)
     else:
         raise InputError(f"It has {len(factor.levels):,} levels. Merge them into {_MOST_LEVELS}.")
-    bare = replace(whole, numeric_covariates={}, factors={}, covariate_labels=(), incomplete=())
     if (gaps := np.isnan(values)).all():
         raise InputError("It is missing in every row.")
     if gaps.any():
-        bare = replace(bare.subset(~gaps), n_dropped=whole.n_dropped + int(gaps.sum()))
-        values = values[~gaps]
-
-    def tested(name: str, y: FloatArray) -> tuple[str, Sample]:
-        return name, replace(
-            bare, values={**bare.values, "y": y}, labels={**bare.labels, "y": name}
-        )
-
+        complete, values = unadjusted.sample.subset(~gaps), values[~gaps]
+        n_dropped = whole.n_dropped + int(gaps.sum())
+        unadjusted = unadjusted.variant(replace(complete, n_dropped=n_dropped))
     if factor is None:
-        yield tested(label, values)
+        yield label, unadjusted.with_outcome(label, values)
         return
     # Of two levels, the second says it all.
-    for code in range(len(factor.levels) == 2, len(factor.levels)):
-        yield tested(f"{label}[{factor.levels[code]}]", (values == code).astype(np.float64))
+    for code in range(1 if len(factor.levels) == 2 else 0, len(factor.levels)):
+        name = f"{label}[{factor.levels[code]}]"
+        yield name, unadjusted.with_outcome(name, (values == code).astype(np.float64))
 
 
 def _spread(values: FloatArray, weights: FloatArray | None) -> float:

@@ -13,12 +13,13 @@ from bwsnooping.designs.rd.joint import widened
 from bwsnooping.designs.rd.joint_rows import joint_covariance
 from bwsnooping.errors import WeakFirstStageWarning
 from bwsnooping.local.ratio import Ratio
+from bwsnooping.notes import Note
 from bwsnooping.results.at_zero import skewness_left, where_alike
 from bwsnooping.results.band import Band
 from bwsnooping.results.joint import JointBand
 from bwsnooping.results.joint_summary import listed
 from bwsnooping.results.limits import confidence_limits, student, testable
-from bwsnooping.results.notes import WEAK_F, Note, is_weak
+from bwsnooping.results.notes import WEAK_F, is_weak
 from bwsnooping.results.path import EstimatePath, KnownReference
 from bwsnooping.storage import Stored
 

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
 import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping._typing import Column, FloatArray, Frame
-from bwsnooping.columns import Sample, collect
+from bwsnooping.columns import Reading
 from bwsnooping.columns.assignment import in_donut
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
-from bwsnooping.designs.rd.falsification.fitting import Fits, outcome_settings
-from bwsnooping.designs.rd.joint import joint_band
+from bwsnooping.designs.rd.falsification.fitting import Fits, check_request, outcome_settings
+from bwsnooping.designs.rd.joint import joined
 from bwsnooping.errors import InputError
+from bwsnooping.kernels import KernelLike
+from bwsnooping.notes import warned
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block
 from bwsnooping.results.joint_summary import cells, listed
@@ -71,7 +75,7 @@ class PlaceboCheck(Check):
         """The jump at each false cutoff beside the true one, and the estimate by donut."""
         from bwsnooping.designs.rd.falsification.plots import plot_placebos
 
-        return plot_placebos(self)
+        return plot_placebos(self, self.cutoff, self.donuts)
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {"donut_verdict": self.donut_verdict}
@@ -88,6 +92,7 @@ class PlaceboCheck(Check):
         return blocks
 
 
+@arguments.public
 def rd_placebos(
     y: Column,
     x: Column,
@@ -104,8 +109,21 @@ def rd_placebos(
     categorical: Any = None,
     absorb: Any = None,
     weights: Column = None,
-    cluster: Column = None,
-    **options: Any,
+    cluster: Any = None,
+    h_range: tuple[float, float] | None = None,
+    n_grid: int = 12,
+    bandwidths: Sequence[float] | FloatArray | None = None,
+    kernel: KernelLike = "triangular",
+    order: int = 1,
+    deriv: int = 0,
+    rho: float | None = 1.0,
+    vce: str | None = None,
+    neighbors: int = 3,
+    exact_ties: bool = False,
+    small_sample: bool | str = "auto",
+    alpha: float = 0.05,
+    threads: int | None = None,
+    **options: Never,  # Takes nothing. The released signature has this name.
 ) -> PlaceboCheck:
     """Test for jumps at false cutoffs, with one p-value, and show the estimate by donut.
 
@@ -120,10 +138,9 @@ def rd_placebos(
         default they run up to a tenth of that bandwidth. Give ``[]`` for none.
     treatment : array_like or str, optional
         For a fuzzy design. It enters the donuts alone, since a false cutoff has no first stage.
-    y, x, data, cutoff, treated, donut, treatment_level, covariates, categorical, absorb
-        As in `rd_band`.
-    weights, cluster, **options
-        As in `rd_balance`.
+    h_range : (float, float), optional
+        The smallest and largest bandwidth. By default each fit has a range that ends before its
+        curvature could reject.
 
     Returns
     -------
@@ -143,44 +160,34 @@ def rd_placebos(
     >>> rd_placebos(y, x).rejected, rd_placebos(y + 2 * (x > 1), x, cutoffs=[-1, 1]).rejected
     (False, True)
     """
-    clustered = cluster is not None
-    fits = Fits("rd_placebos", options, fuzzy=False, clustered=clustered)
-    holed = Fits("rd_placebos", options, fuzzy=treatment is not None, clustered=clustered)
-    sample = collect(
-        data,
-        {"y": y, "x": x, "treatment": treatment, "weights": weights},
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        cluster=cluster,
-        two_way=True,
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        donut=donut,
-        treatment_level=treatment_level,
-        needs_all_rows="A placebo check",
-        threads=fits.threads,
-    )
+    given = locals()
+    problem = Problem.read(given, Reading(needs_all_rows="A placebo check"))
+    return warned(check_placebos(problem, given))
+
+
+def check_placebos(problem: Problem, given: Mapping[str, Any]) -> PlaceboCheck:
+    """What `rd_placebos` gives, for those of its own arguments that are `given`."""
+    sample, request = problem.sample, check_request(problem.options, given)
+    fits, holed = Fits("rd_placebos", problem, request), Fits("rd_placebos", problem, request)
     checked_extents(sample)
-    places, sizes = _numbers("cutoffs", cutoffs), _numbers("donuts", donuts, 0.0)
-    own = {"cutoffs": places, "donuts": sizes, **outcome_settings(sample)}
+    places = _numbers("cutoffs", given.get("cutoffs"))
+    sizes = _numbers("donuts", given.get("donuts"), 0.0)
     if places is not None and sample.cutoff in places:
         raise InputError(f"cutoffs holds the true cutoff, {sample.cutoff:g}. Leave it out.")
-    fitted = _fit_false_cutoffs(fits, sample, places)
+    fitted = _fit_false_cutoffs(fits, problem, places)
     fits.require(1, "a false cutoff")
-    joint = joint_band(fits.bands)
-    found = _donut_table(holed, sample, sizes)
+    joint, donuts = joined(fits.bands), _donut_table(holed, problem, sizes)
     return PlaceboCheck(
         joint=joint,
         overview=overview_of(joint, "cutoff").assign(cutoff=fitted),
         p_value=joint.p_value,
-        alpha=fits.options.inference.alpha,
+        alpha=problem.options.alpha,
         skipped=fits.skipped | holed.skipped,
         n_obs=sample.n_obs,
-        settings=fits.settings(sample, own),
-        notes=tuple(dict.fromkeys(fits.notes(sample).sentences + holed.notes(sample).sentences)),
+        settings=fits.settings({"cutoffs": places, "donuts": sizes, **outcome_settings(sample)}),
+        notes=tuple(dict.fromkeys([*fits.notes(), *holed.notes(), *joint.notes_on_critical_value])),
         cutoff=sample.cutoff,
-        donuts=found,
+        donuts=donuts,
     )
 
 
@@ -192,31 +199,29 @@ def _numbers(name: str, given: Any, least: float = -np.inf) -> list[float] | Non
     return sorted({arguments.number(f"Each of {name}", value, least) for value in values})
 
 
-def _fit_false_cutoffs(fits: Fits, sample: Sample, places: list[float] | None) -> list[float]:
+def _fit_false_cutoffs(fits: Fits, problem: Problem, places: list[float] | None) -> list[float]:
     """Add a band for each false cutoff that can be fitted, and return those cutoffs."""
-    fitted, sharp = [], {name: own for name, own in sample.values.items() if name != "treatment"}
-    sample = replace(sample, values=sharp)
+    fitted, sample = [], problem.sample
     for is_right in (False, True):
-        side = sample.subset((sample["x"] >= sample.cutoff) == is_right)
+        side = problem.subset((sample["x"] >= sample.cutoff) == is_right)
         chosen = places
         if chosen is None:
-            chosen = np.unique(np.quantile(side["x"], _QUANTILES, method="higher")).tolist()
+            chosen = np.unique(np.quantile(side.sample["x"], _QUANTILES, method="higher")).tolist()
         for place in chosen:
             if (place >= sample.cutoff) == is_right:
                 name = f"cutoff {place:.12g}" if places else f"cutoff {place:.6g}"
                 name = f"cutoff {place!r}" if name in fits.bands else name
                 with fits.attempt(name):
-                    moved = replace(side, cutoff=place, cutoff_setting=place, left_out={})
-                    fits.bands[name] = fits.fit_under_null(fits.sort(moved))
+                    fits.add_under_null(name, side.at_false_cutoff(place))
                     fitted.append(place)
     return fitted
 
 
-def _donut_table(fits: Fits, sample: Sample, sizes: list[float] | None) -> pd.DataFrame:
-    grid: FloatArray | None = None
+def _donut_table(fits: Fits, problem: Problem, sizes: list[float] | None) -> pd.DataFrame:
+    sample, grid = problem.sample, None
     if sizes != []:
         with fits.attempt("the donuts"):
-            grid = fits.grid(fits.sort(sample))[-1:]
+            grid = fits.grid("the donuts", problem)[-1:]
     fitted = []
     if grid is not None:
         distance, left_out = sample["x"] - sample.cutoff, -1
@@ -230,10 +235,10 @@ def _donut_table(fits: Fits, sample: Sample, sizes: list[float] | None) -> pd.Da
             with fits.attempt(name):
                 if inside.all():
                     raise InputError("It leaves no rows.")
-                rows = fits.sort(sample.subset(~inside) if left_out else sample)
+                rows = problem.subset(~inside) if left_out else problem.of_outcome("y")
                 fits.bands[name] = fits.fit(rows, grid)
                 fitted.append(size)
     if not fitted:
         return pd.DataFrame(columns=["donut", "bandwidth", "estimate", "se", "lower", "upper"])
-    found = overview_of(joint_band(fits.bands), "donut").assign(donut=fitted)
+    found = overview_of(joined(fits.bands), "donut").assign(donut=fitted)
     return found.drop(columns=["h_low", "h_high", "n_tested"])

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bwsnooping._typing import FloatArray
+from bwsnooping.designs.rd.falsification.check import Check, overview_of
 from bwsnooping.report import plotting, words
+from bwsnooping.results.joint import JointBand
 from bwsnooping.results.joint_plot import PAGE, draw_intervals, name_rows
-
-if TYPE_CHECKING:
-    from bwsnooping.designs.rd.falsification.balance import BalanceCheck
-    from bwsnooping.designs.rd.falsification.check import Check
-    from bwsnooping.designs.rd.falsification.placebos import PlaceboCheck
-    from bwsnooping.designs.rd.falsification.subgroups import Subgroups
 
 _LIMITS = ["estimate", "lower", "upper"]
 _INCHES_PER_ROW = 0.26
 
 
-def plot_balance(check: BalanceCheck, ax: Axes | None = None) -> Axes:
+def plot_balance(check: Check, ax: Axes | None = None) -> Axes:
     """A row for each covariate."""
     found = check.overview
     if ax is None:
@@ -35,19 +29,19 @@ def plot_balance(check: BalanceCheck, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_placebos(check: PlaceboCheck) -> Figure:
+def plot_placebos(check: Check, cutoff: float, donuts: pd.DataFrame) -> Figure:
     """The false cutoffs, and beside them any donuts."""
-    donuts, settings = check.donuts, check.settings
+    settings = check.settings
     figure = plotting.new_figure((PAGE[0], 3.4))
     ax = plotting.axes(figure.add_subplot(1, 1 + (len(donuts) > 1), 1))
     _along(ax, check.overview, "cutoff", check.alpha)
-    ax.axvline(check.cutoff, label="True cutoff", **plotting.REFERENCE)
+    ax.axvline(cutoff, label="True cutoff", **plotting.REFERENCE)
     if len(donuts) and settings["treatment"] is None:
         true = donuts["estimate"].iloc[0]
-        ax.plot(check.cutoff, true, "D", color="0.35", markersize=5, label="Its estimate")
+        ax.plot(cutoff, true, "D", color="0.35", markersize=5, label="Its estimate")
         low, high = ax.get_ylim()
         ax.set_ylim(min(low, true - 0.08 * (high - true)), max(high, true + 0.08 * (true - low)))
-    origin = f", counted from {settings['cutoff']}" * isinstance(settings["cutoff"], str)
+    origin = f", counted from {settings['cutoff']}" if isinstance(settings["cutoff"], str) else ""
     ax.set_xlabel(plotting.plain(f"Cutoff in {settings['x']}{origin}"), wrap=True)
     ax.set_ylabel(plotting.plain(f"Jump in {settings['y']}"), wrap=True)
     _title(ax, f"False cutoffs: overall {words.p_value(check.p_value)}")
@@ -62,15 +56,15 @@ def plot_placebos(check: PlaceboCheck) -> Figure:
     return figure
 
 
-def plot_subgroups(check: Subgroups) -> Figure:
+def plot_subgroups(check: Check, differences: JointBand) -> Figure:
     """The groups over their differences."""
-    tables = check.overview, check.difference_table
+    tables = check.overview, overview_of(differences, "difference")
     heights = [0.3 + _INCHES_PER_ROW * len(table) for table in tables]
     figure = plotting.new_figure((plotting.FIGURE_SIZE[0], min(1.7 + sum(heights), PAGE[1])))
     titles = f"By {check.settings['by']}", f"Differences: overall {words.p_value(check.p_value)}"
     panels = figure.subplots(2, height_ratios=heights)
     for ax, table, title, joint in zip(
-        panels, tables, titles, (check.joint, check.differences), strict=True
+        panels, tables, titles, (check.joint, differences), strict=True
     ):
         _forest(plotting.axes(ax), table, _LIMITS, check.alpha)
         effect = next(iter(joint.bands.values())).description.effect

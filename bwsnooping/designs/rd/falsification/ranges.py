@@ -10,14 +10,17 @@ a wider window and scaled back. They add in squares, so that no two biases cance
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial import Legendre, Polynomial
 
 from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.critical.equivalent import LocalFits
 from bwsnooping.errors import InputError
-from bwsnooping.kernels import KERNELS
+from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import JumpFit, Side, Sides, Specification
 from bwsnooping.results.notes import FEW_CLUSTERS
 from bwsnooping.threads import map_threads
@@ -33,10 +36,9 @@ _MOST_ROWS = 0.5
 # In standard errors. With this bias, a 5% test at that one bandwidth rejects 5.5% of the time.
 _MOST_BIAS = 0.2
 _WIDER = 2.5
-# Standard errors of bias for each unit of the next three powers' t-statistics, before scaling back.
-# These are for a local quadratic with the triangular kernel. Higher powers count for more, since
-# their orthogonal polynomials bend most sharply at the window's ends.
-_BIAS_PER_T = np.array([0.47, 2.0, 3.7])
+# The data's end cuts the wider window short, so it is from 1 to _WIDER times the other.
+_TYPICALLY_WIDER = math.sqrt(_WIDER)
+_NEXT_POWERS = 3
 # Chance gives so large a sum of three squared t-statistics once in a thousand times.
 _CLEAR_MISFIT = 16.3
 # True misfit is still there this many steps further out, and a fluke seldom is.
@@ -97,7 +99,7 @@ def _bias(side: Side, tried: FloatArray, spec: Specification) -> FloatArray:
     """The side's likely bias at each bandwidth, in standard errors; 0 where no misfit is clear."""
     # Against a copy that holds zeros, the jump is this side's own fit.
     pair = replace(side, columns=np.zeros_like(side.columns)), side
-    squares = np.zeros((len(_BIAS_PER_T), len(tried)))
+    squares = np.zeros((_NEXT_POWERS, len(tried)))
     for power, row in enumerate(squares, spec.order + 1):
         top = replace(spec, kernel=KERNELS["uniform"], order=power, deriv=power)
         path = JumpFit(pair, _WIDER * tried, top).path()
@@ -106,8 +108,30 @@ def _bias(side: Side, tried: FloatArray, spec: Specification) -> FloatArray:
     clear = squares.sum(axis=0) > _CLEAR_MISFIT
     reach = side.distance[-1] or 1.0
     narrower = np.minimum(tried, reach) / np.minimum(_WIDER * tried, reach)
-    size = np.sqrt(_BIAS_PER_T**2 @ (squares - 1).clip(0))
+    size = np.sqrt(bias_per_t(spec.kernel, spec.order, spec.deriv) ** 2 @ (squares - 1).clip(0))
     return np.where(clear, size * narrower ** (spec.order + 1.5), 0.0)
+
+
+@functools.lru_cache(maxsize=64)
+def bias_per_t(kernel: Kernel, order: int, deriv: int) -> FloatArray:
+    """Standard errors of bias for each unit of the next powers' t-statistics, before scaling back.
+
+    With n rows spread evenly over the wider window, a misfit of c times an orthonormal Legendre
+    polynomial has t = c sqrt(n) / sigma. It biases the narrower fit by c times that fit's error on
+    the polynomial. The fit's variance is sigma^2 V over its rows, for the kernel's constant V.
+    """
+    fits = LocalFits(kernel, order + _NEXT_POWERS, np.zeros(1))
+    weights, ratios = fits.polynomial(order, deriv), []
+    for degree in range(order + 1, order + _NEXT_POWERS + 1):
+        powers = Legendre.basis(degree, domain=[0, _TYPICALLY_WIDER]).convert(kind=Polynomial).coef
+        error = sum(powers[j] * fits.bias(weights, j).item() for j in range(order + 1, degree + 1))
+        ratio = abs(error) * math.sqrt(
+            (2 * degree + 1) / fits.variance(weights).item() / _TYPICALLY_WIDER
+        )
+        ratio *= _TYPICALLY_WIDER ** (order + 1.5)
+        # x is never spread quite evenly, so further digits would mean nothing.
+        ratios.append(float(f"{ratio:.2g}"))
+    return np.array(ratios)
 
 
 def _candidates(sides: Sides, farthest: float) -> FloatArray:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
 
 from bwsnooping import arguments, limits
 from bwsnooping._typing import Column, FloatArray, Frame
-from bwsnooping.columns import Sample, collect
+from bwsnooping.columns import Reading
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
 from bwsnooping.designs.rd.falsification.differences import difference_bands, weak_first_stages
-from bwsnooping.designs.rd.falsification.fitting import Fits, Sorted, outcome_settings
+from bwsnooping.designs.rd.falsification.fitting import Fits, check_request, outcome_settings
 from bwsnooping.designs.rd.falsification.ranges import RATIO
-from bwsnooping.designs.rd.joint import joint_band
+from bwsnooping.designs.rd.joint import joined
+from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.errors import InputError
+from bwsnooping.kernels import KernelLike
+from bwsnooping.notes import warned
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading
 from bwsnooping.results import joint_summary
@@ -69,7 +74,7 @@ class Subgroups(Check):
         """Each group's estimate and each difference, with joint intervals."""
         from bwsnooping.designs.rd.falsification.plots import plot_subgroups
 
-        return plot_subgroups(self)
+        return plot_subgroups(self, self.differences)
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {
@@ -94,6 +99,7 @@ class Subgroups(Check):
         ]
 
 
+@arguments.public
 def rd_subgroups(
     y: Column,
     x: Column,
@@ -110,8 +116,21 @@ def rd_subgroups(
     categorical: Any = None,
     absorb: Any = None,
     weights: Column = None,
-    cluster: Column = None,
-    **options: Any,
+    cluster: Any = None,
+    h_range: tuple[float, float] | None = None,
+    n_grid: int = 12,
+    bandwidths: Sequence[float] | FloatArray | None = None,
+    kernel: KernelLike = "triangular",
+    order: int = 1,
+    deriv: int = 0,
+    rho: float | None = 1.0,
+    vce: str | None = None,
+    neighbors: int = 3,
+    exact_ties: bool = False,
+    small_sample: bool | str = "auto",
+    alpha: float = 0.05,
+    threads: int | None = None,
+    **options: Never,  # Takes nothing. The released signature has this name.
 ) -> Subgroups:
     """Fit each group at the same bandwidths, and test that their effects are equal at all of them.
 
@@ -121,15 +140,12 @@ def rd_subgroups(
         The groups' labels, of any type. If units appear in several groups, as before and after a
         reform, give them as `cluster`. A group that cannot be fitted is named in a warning and in
         `skipped`.
-    cutoff : float, date, array_like or str
-        A column gives each row its own, as for sites with different thresholds.
     baseline : optional
         The group to subtract from each other one. By default up to four groups are compared in
         pairs; of more, each is compared with the mean of the rest, weighted by their rows.
-    y, x, data, treated, donut, treatment, treatment_level, covariates, categorical, absorb
-        As in `rd_band`.
-    weights, cluster, **options
-        As in `rd_balance`. The default range ends before any group's curvature could reject.
+    h_range : (float, float), optional
+        The smallest and largest bandwidth. By default the range ends before any group's curvature
+        could reject.
 
     Returns
     -------
@@ -150,63 +166,53 @@ def rd_subgroups(
     >>> list(groups.differences.bands), groups.rejected
     (['2020 - 2010'], True)
     """
-    fits = Fits("rd_subgroups", options, treatment is not None, clustered=cluster is not None)
-    sample = collect(
-        data,
-        {"y": y, "x": x, "treatment": treatment, "weights": weights},
-        covariates=covariates,
-        categorical=categorical,
-        absorb=absorb,
-        cluster=cluster,
-        two_way=True,
-        by=arguments.required("by", by),
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        donut=donut,
-        treatment_level=treatment_level,
-        needs_all_rows="A comparison of subgroups",
-        threads=fits.threads,
-    )
+    given = locals()
+    arguments.required("by", by)
+    problem = Problem.read(given, Reading(needs_all_rows="A comparison of subgroups"))
+    return warned(compare_subgroups(problem, given))
+
+
+def compare_subgroups(problem: Problem, given: Mapping[str, Any]) -> Subgroups:
+    """What `rd_subgroups` gives for a problem with groups, and those of its own arguments."""
+    sample, baseline = problem.sample, given.get("baseline")
+    fits = Fits("rd_subgroups", problem, check_request(problem.options, given))
     checked_extents(sample)
-    groups = _groups(sample, fits)
+    groups = _groups(problem, fits.request)
     if baseline is not None:
         baseline = arguments.choice("baseline", str(baseline), list(groups))
-    rows = {}
+    grid = _common_grid(fits, groups)
     for name, group in groups.items():
-        with fits.attempt(name):
-            rows[name] = fits.sort(group)
-    grid = _common_grid(fits, rows)
-    for name in rows:
-        if name not in fits.skipped:
+        if grid is not None and name not in fits.skipped:
             with fits.attempt(name):
-                fits.bands[name] = fits.fit(rows[name], grid)
+                fits.bands[name] = fits.fit(group, grid)
     fits.require(2, "two groups")
     if baseline in fits.skipped:
         raise InputError(f"baseline={baseline!r} cannot be fitted. {fits.skipped[baseline]}")
-    joint = joint_band(fits.bands)
-    differences = difference_bands(joint, _contrasts(fits.bands, baseline), fits.threads)
+    joint = joined(fits.bands)
+    differences = difference_bands(joint, _contrasts(fits.bands, baseline), problem.options.threads)
     if np.isnan(differences.p_value):
         raise InputError("No bandwidth gives every group an estimate. Give a wider h_range.")
     own = {"by": sample.labels["by"], "baseline": baseline, **outcome_settings(sample)}
-    notes = fits.notes(sample, "group ")
+    notes = [*fits.notes("group "), *differences.notes_on_critical_value]
     notes.extend(weak_first_stages(fits.bands))
     return Subgroups(
         joint=joint,
         overview=overview_of(joint, "group"),
         p_value=differences.p_value,
-        alpha=fits.options.inference.alpha,
+        alpha=problem.options.alpha,
         skipped=fits.skipped,
         n_obs=sample.n_obs,
-        settings=fits.settings(sample, own),
-        notes=notes.sentences,
+        settings=fits.settings(own),
+        notes=tuple(notes),
         differences=differences,
     )
 
 
-def _groups(sample: Sample, fits: Fits) -> dict[str, Sample]:
+def _groups(problem: Problem, request: BandRequest) -> dict[str, Problem]:
+    sample = problem.sample
     assert sample.by is not None
-    grid, levels = fits.options.grid, sample.by.levels.tolist()
-    most = limits.MAX_COVARIANCE_GRID // (fits.options.n_grid or 1 if grid is None else len(grid))
+    grid, levels = request.grid, sample.by.levels.tolist()
+    most = limits.MAX_COVARIANCE_GRID // (request.n_grid or 1 if grid is None else len(grid))
     if not 2 <= len(levels) <= most:
         raise InputError(
             f"by ({sample.labels['by']}) has {len(levels):,} distinct values, and needs 2 to "
@@ -214,21 +220,21 @@ def _groups(sample: Sample, fits: Fits) -> dict[str, Sample]:
         )
     names = [str(level) for level in levels]
     names = names if len(set(names)) == len(names) else [repr(level) for level in levels]
-    return {name: sample.subset(sample.by.codes == code) for code, name in enumerate(names)}
+    return {name: problem.subset(sample.by.codes == code) for code, name in enumerate(names)}
 
 
-def _common_grid(fits: Fits, groups: dict[str, Sorted]) -> FloatArray | None:
+def _common_grid(fits: Fits, groups: dict[str, Problem]) -> FloatArray | None:
     """One grid for all, so that a difference compares estimates at the same bandwidth."""
     ranges = []
-    for name, group in groups.items() if fits.options.grid is None else ():
+    for name, group in groups.items() if fits.request.grid is None else ():
         with fits.attempt(name):
-            ranges.append(fits.default_range(group))
+            ranges.append(fits.default_range(name, group))
     if not ranges:
-        return fits.options.grid
+        return fits.request.grid
     high = min(found.high for found in ranges)
     # The smallest group must not take the whole range from the others.
     low = max(high / RATIO, min(max(found.low for found in ranges), high / 2))
-    return arguments.log_grid(low, high, fits.options.n_grid)
+    return arguments.log_grid(low, high, fits.request.n_grid)
 
 
 def _contrasts(bands: dict[str, Band], baseline: str | None) -> dict[str, FloatArray]:

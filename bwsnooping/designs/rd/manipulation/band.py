@@ -15,13 +15,20 @@ from bwsnooping.designs._shared.calibration import Inference, grid_ratio
 from bwsnooping.designs._shared.checks import check_path
 from bwsnooping.designs.rd.manipulation import checks
 from bwsnooping.designs.rd.manipulation.estimator import MIN_ROWS, DensityJump
-from bwsnooping.designs.rd.manipulation.options import Method, difference_words, running_sample
+from bwsnooping.designs.rd.manipulation.options import (
+    Method,
+    density_sample,
+    difference_words,
+    read_density,
+)
 from bwsnooping.designs.rd.manipulation.selector import largest_safe_bandwidth
+from bwsnooping.designs.rd.manipulation.single import manipulation_test
 from bwsnooping.designs.rd.manipulation.tally import Tallies, tallied
 from bwsnooping.errors import InputError, SmoothnessWarning
 from bwsnooping.kernels import Kernel
+from bwsnooping.notes import Note, warned
+from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
-from bwsnooping.results.notes import Note, Notes
 from bwsnooping.results.path import Description
 
 # A row's score is the integral of the fit's weights beyond it. That is a polynomial which is zero
@@ -41,7 +48,7 @@ _TARGET = (
 )
 
 
-@arguments.public
+@arguments.like(manipulation_test)
 def manipulation_band(
     x: Column,
     *,
@@ -65,20 +72,13 @@ def manipulation_band(
 
     Parameters
     ----------
-    x, data, cutoff, order, kernel, treated, cluster
-        As in `manipulation_test`.
     h_range : (float, float), optional
         The smallest and largest bandwidth. By default the largest is the smaller of the two that
         `manipulation_test` chooses, or less for a coarse `x`. The smallest is a twentieth of it,
         but holds at least 30 rows, 50 clusters and ``order + 4`` distinct values on each side.
-    n_grid : int
-        The number of log-spaced bandwidths.
-    bandwidths : array_like, optional
-        The bandwidths themselves, in place of `h_range`.
     critical : {"asymptotic", "design"}, optional
         "design" uses the covariance of these estimates, and holds on the grid only. It is the
         default with clusters and with the Epanechnikov kernel.
-    alpha : float
     alternative : {"two-sided", "greater", "less"}
         "greater" looks for an excess of rows on the treated side.
 
@@ -99,22 +99,36 @@ def manipulation_band(
     >>> band.tests().some_significant.rejected
     False
     """
-    how = Method.checked(order, kernel)
+    given = locals()
+    return warned(arguments.call_with(density_jumps, given, read_density(given)))
+
+
+def density_jumps(
+    problem: Problem,
+    h_range: Any = None,
+    n_grid: int = 100,
+    bandwidths: Any = None,
+    order: int = 2,
+    kernel: str = "triangular",
+    critical: str | None = None,
+    alternative: str = "two-sided",
+) -> Band:
+    """What `manipulation_band` gives."""
+    how, (sample, notes) = Method.checked(order, kernel), density_sample(problem)
     has_process = how.kernel.name in PROCESS_KERNELS
     if critical is None:
-        critical = "asymptotic" if has_process and cluster is None else "design"
-    inference = Inference.checked(critical, alpha, alternative)
+        critical = "asymptotic" if has_process and sample.cluster is None else "design"
+    inference = Inference.checked(critical, problem.options.alpha, alternative)
     if inference.critical == "asymptotic" and not has_process:
         raise InputError(f"With kernel={kernel!r}, give critical='design' or leave critical out.")
     grid = arguments.bandwidth_grid(h_range, n_grid, bandwidths)
-    sample = running_sample(x, data, cutoff, treated, cluster)
     name, is_given = sample.labels["x"], grid is not None
     tallies = tallied(sample, None if grid is None else float(grid[-1]))
     if grid is None:
         grid = _default_grid(sample, tallies, how, n_grid)
     inference.check_grid(len(grid))
     estimator = DensityJump(tallies, how.corrected_order, how.kernel, sample.sign)
-    path, notes = estimator.path(grid), Notes([*sample.notes, *sample.at_cutoff_notes(None)])
+    path = estimator.path(grid)
     cause = f"one side holds fewer than {MIN_ROWS} rows, or too few distinct values"
     check_path(path, notes, cause, "Use larger bandwidths.")
     smallest = float(grid[np.isfinite(path.estimate)][0])

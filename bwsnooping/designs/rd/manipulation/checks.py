@@ -9,7 +9,7 @@ import numpy as np
 from bwsnooping._typing import FloatArray
 from bwsnooping.designs.rd.manipulation.tally import Tallies, Tally
 from bwsnooping.errors import FewClustersWarning, MassPointsWarning, SparseWindowWarning
-from bwsnooping.results.notes import Note
+from bwsnooping.notes import Note
 
 FEW_ROWS = 30
 """On a side. With fewer rows or clusters, the test does not keep its level."""

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from bwsnooping import arguments
-from bwsnooping._typing import Column, Frame
-from bwsnooping.columns import Sample, collect
+from bwsnooping.columns import Reading, Sample
 from bwsnooping.kernels import KERNELS, Kernel
+from bwsnooping.problem import FitOptions, Problem
 
 _KERNELS = ("triangular", "uniform", "epanechnikov")
 _HIGHEST_ORDER = 4
+IGNORED = ("y", "treatment", "covariates", "absorb", "weights", "donut", "second_cluster")
+"""A study's data options that have no bearing on the density of x."""
 
 
 @dataclass(frozen=True)
@@ -52,16 +55,29 @@ class Method:
         } | sample.column_settings()
 
 
-def running_sample(x: Column, data: Frame, cutoff: Any, treated: str, cluster: Any) -> Sample:
-    """The rows where the running variable and any cluster are known."""
-    return collect(
-        data,
-        {"x": x},
-        cutoff=arguments.required("cutoff", cutoff),
-        treated=treated,
-        cluster=cluster,
-        needs_all_rows="A density test",
+def read_density(given: Mapping[str, Any]) -> Problem:
+    """From the arguments of either function. Its kernel and order are the density's own."""
+    options = FitOptions.checked(
+        alpha=given["alpha"], alternative=given.get("alternative", "two-sided")
     )
+    return Problem.read(
+        {**given, "two_way": False}, Reading(needs_all_rows="A density test"), options
+    )
+
+
+def density_sample(problem: Problem) -> tuple[Sample, list[str]]:
+    """The rows where x and any cluster are known; and notes on them and on a study's options."""
+    study, sample = problem.sample, problem.without(*IGNORED).sample
+    notes = sample.all_notes()
+    if len(study.clusters) > 1:
+        notes.append("The density test takes one-way clusters, and uses the first of the two.")
+    if unused := [
+        name for name in ("weights", "donut") if name in {**study.labels, **study.options}
+    ]:
+        notes.append(f"The density is that of all rows, without the {' or the '.join(unused)}.")
+    if problem.options.deriv:
+        notes.append("This tests for a jump in the density, and not for a kink in it.")
+    return sample, notes
 
 
 def difference_words(sign: int) -> str:

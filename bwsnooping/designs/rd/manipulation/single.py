@@ -13,7 +13,7 @@ from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.columns import Sample
 from bwsnooping.designs.rd.manipulation import checks
 from bwsnooping.designs.rd.manipulation.binomial import binomial_tests
-from bwsnooping.designs.rd.manipulation.options import Method, running_sample
+from bwsnooping.designs.rd.manipulation.options import Method, density_sample, read_density
 from bwsnooping.designs.rd.manipulation.result import ManipulationTest
 from bwsnooping.designs.rd.manipulation.selector import (
     METHODS,
@@ -23,7 +23,8 @@ from bwsnooping.designs.rd.manipulation.selector import (
 from bwsnooping.designs.rd.manipulation.tally import Slope, Tallies, Tally, count_clusters, tallied
 from bwsnooping.errors import InputError, MassPointsWarning
 from bwsnooping.local import SingularFit
-from bwsnooping.results.notes import Note, Notes
+from bwsnooping.notes import Note, warned
+from bwsnooping.problem import Problem
 from bwsnooping.results.rows import normal_quantile
 
 # Only with fewer distinct values in a window can the selector's floor have widened it.
@@ -53,10 +54,6 @@ def manipulation_test(
 
     Parameters
     ----------
-    x : array_like or str
-        The running variable, or its name in `data`. It may hold dates or periods.
-    data : DataFrame or mapping, optional
-    cutoff : float, date, period or column
     bandwidth : float or (float, float), optional
         For both sides, or for the left and the right. By default `method` chooses them.
     method : {"comb", "each", "diff", "sum"}
@@ -65,7 +62,6 @@ def manipulation_test(
     order : int
         The bandwidth is for a polynomial of this order, from 1 to 4. The test uses the next order,
         which corrects the bias.
-    kernel : {"triangular", "uniform", "epanechnikov"}
     treated : {"at_or_above", "above", "at_or_below", "below"}
         The jump is the treated side's density minus the other's.
     cluster : array_like or str, optional
@@ -75,6 +71,8 @@ def manipulation_test(
         and 160 rows, as far as those lie within the bandwidths.
     alpha : float
         The level of the verdict and of the interval.
+    kernel : {"triangular", "uniform", "epanechnikov"}
+        How rows are weighted.
 
     Returns
     -------
@@ -95,23 +93,37 @@ def manipulation_test(
     >>> print(f"{test.statistic:.6f} {test.p_value:.3f}")
     1.432472 0.152
     """
+    given = locals()
+    return warned(arguments.call_with(density_test, given, read_density(given)))
+
+
+def density_test(
+    problem: Problem,
+    bandwidth: Any = None,
+    method: str = "comb",
+    order: int = 2,
+    kernel: str = "triangular",
+    binomial_windows: Any = None,
+) -> ManipulationTest:
+    """What `manipulation_test` gives."""
     how, method = Method.checked(order, kernel), arguments.choice("method", method, METHODS)
-    alpha = arguments.level(alpha, "two-sided")[0]
+    alpha = problem.options.alpha
     given = None if bandwidth is None else _pair(bandwidth)
     windows = None if binomial_windows is None else _windows(binomial_windows)
-    sample = running_sample(x, data, cutoff, treated, cluster)
+    sample, notes = density_sample(problem)
     if windows is not None and sample.cluster is not None:
         raise InputError("Binomial tests need independent rows. Drop binomial_windows or cluster.")
     tallies, name = tallied(sample), sample.labels["x"]
     widths = given or select_bandwidths(sample, tallies, how.order, how.kernel, method)
     left, right = (_density(t, h, how, name) for t, h in zip(tallies, widths, strict=True))
     variances = [left.variance, right.variance, left.variance + right.variance]
-    notes = Notes([*sample.notes, *sample.at_cutoff_notes(None)])
     if n_clusters := count_clusters(tallies):
         below = tallies[0].cluster_totals(left.scores, n_clusters)
         above = tallies[1].cluster_totals(right.scores, n_clusters)
         variances = [float(totals @ totals) for totals in (below, above, above - below)]
-        notes.add("The binomial tests need independent rows, so with clusters they are left out.")
+        notes.append(
+            "The binomial tests need independent rows, so with clusters they are left out."
+        )
     if not 0 < variances[2] < math.inf:
         raise InputError(f"The density's variance is {variances[2]:g}. Rescale {name}.")
     notes.extend(checks.window_notes(tallies, widths, ""))
@@ -121,7 +133,7 @@ def manipulation_test(
     if given is None and rejected:
         notes.extend(_coarseness_notes(sample, tallies, how, widths))
     if min(left.estimate, right.estimate) < 0:
-        notes.add("A density estimate is negative: few rows lie near the cutoff on that side.")
+        notes.append("A density estimate is negative: few rows lie near the cutoff on that side.")
     return ManipulationTest(
         density_left=left.estimate,
         density_right=right.estimate,
@@ -144,7 +156,7 @@ def manipulation_test(
             "binomial_windows": None if windows is None else windows.tolist(),
             "alpha": alpha,
         },
-        notes=notes.sentences,
+        notes=tuple(notes),
         _tallies=tallies,
         _cutoff=sample.cutoff,
         _unit=sample.x_unit,

@@ -85,7 +85,7 @@ def estimate(fit: RdEstimate) -> str:
     )
     if fit.small_sample is None:
         return text
-    inverted = ", and inverts the Anderson-Rubin test" * (fit.first_stage is not None)
+    inverted = ", and inverts the Anderson-Rubin test" if fit.first_stage is not None else ""
     clustered = fit.settings["cluster"] is not None
     if (
         clustered
@@ -117,7 +117,7 @@ def honest(fit: HonestInterval, is_rule: bool) -> str:
     if fit.treatment_smoothness is not None:
         bound += f" for the outcome and {words.short(fit.treatment_smoothness)} for the treatment"
     source = f"by the rule of thumb of {_SIMPLE}" if is_rule else "by assumption"
-    inverted = f", and inverts a test as in {_FUZZY}" * fit.anderson_rubin
+    inverted = f", and inverts a test as in {_FUZZY}" if fit.anderson_rubin else ""
     return (
         f"The bias-aware interval follows {_OPTIMAL}, for a local linear fit at bandwidth "
         f"{words.short(fit.bandwidth)}{inverted}. It bounds the second derivative "

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from bwsnooping.designs.rd.report.section import CONCERN, NOT_RUN, Picture, Section
 from bwsnooping.designs.rd.report.style import STYLE
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Table, as_html, tag
 
-if TYPE_CHECKING:
-    from bwsnooping.designs.rd.report.result import RdReport
-
 GENERATOR = '<meta name="generator" content="bwsnooping">'
 # Nothing is green: a check that does not reject has shown nothing.
 _LOOKS = {CONCERN: "concern", NOT_RUN: "absent"}
 
 
-def whole(report: RdReport) -> str:
+class Contents(NamedTuple):
+    """What a page shows: the attributes of the same names of an `RdReport`."""
+
+    title: str
+    facts: Sequence[tuple[str, str]]
+    verdict: str
+    judged: Sequence[Section]
+    sections: Mapping[str, Section]
+    warnings: Sequence[str]
+    option_notes: Sequence[str]
+    methods: str
+    references: Sequence[str]
+    command_line: str
+    call: str
+    made_with: str
+
+
+def whole(report: Contents) -> str:
     """The page."""
     head = [
         '<meta charset="utf-8">',
@@ -34,7 +48,7 @@ def whole(report: RdReport) -> str:
     return "\n".join([*lines, article(report), "</body>", "</html>"])
 
 
-def article(report: RdReport) -> str:
+def article(report: Contents) -> str:
     """The report with its style, which touches nothing around it."""
     figure_numbers, told = count(1), set[str]()
     references = _listed(report.references, "references")
@@ -67,14 +81,15 @@ def _finding(section: Section) -> str:
     return f'<span class="finding {_LOOKS.get(section.finding, "")}">{section.finding}</span>'
 
 
-def _overview(report: RdReport) -> Iterator[str]:
+def _overview(report: Contents) -> Iterator[str]:
     yield f'<div class="lead">{tag("p", report.verdict)}</div>'
     yield '<table class="overview"><tbody>'
     for one in report.judged:
         n_warnings, caveat = len(one.warnings), ""
         if n_warnings:
-            caveat = f'<a class="caveat" href="#warnings">{n_warnings} warning'
-            caveat += "s" * (n_warnings > 1) + "</a>"
+            caveat = (
+                f'<a class="caveat" href="#warnings">{words.counted(n_warnings, "warning")}</a>'
+            )
         yield (
             f'<tr><th scope="row"><a href="#{one.name}">{one.title}</a></th>'
             f"<td>{_finding(one)} {caveat}</td>{tag('td', one.verdict)}</tr>"
@@ -82,7 +97,7 @@ def _overview(report: RdReport) -> Iterator[str]:
     yield "</tbody></table>"
 
 
-def _warnings(report: RdReport) -> Iterator[str]:
+def _warnings(report: Contents) -> Iterator[str]:
     yield _listed(report.warnings, "warnings") or tag("p", "No part issued a warning.")
     yield _listed(report.option_notes, "notes")
 
@@ -115,7 +130,7 @@ def _block(block: Block) -> str:
     return as_html([block])
 
 
-def _rerun(report: RdReport) -> Iterator[str]:
+def _rerun(report: Contents) -> Iterator[str]:
     for label, code in (("On the command line:", report.command_line), ("In Python:", report.call)):
         if code:
             yield f"{tag('p', label)}<pre>{escape(code)}</pre>"

@@ -7,12 +7,18 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from bwsnooping.designs.rd.band import rd_band
-from bwsnooping.designs.rd.estimate import rd_estimate
-from bwsnooping.designs.rd.falsification import rd_balance, rd_placebos, rd_subgroups
-from bwsnooping.designs.rd.manipulation import manipulation_band, manipulation_test
+from bwsnooping.designs.rd.binned import PlotRequest
+from bwsnooping.designs.rd.estimate import Bandwidths, fit_estimate
+from bwsnooping.designs.rd.falsification.balance import check_balance
+from bwsnooping.designs.rd.falsification.placebos import check_placebos
+from bwsnooping.designs.rd.falsification.subgroups import compare_subgroups
+from bwsnooping.designs.rd.fitting import fit_band
+from bwsnooping.designs.rd.manipulation.band import density_jumps
+from bwsnooping.designs.rd.manipulation.single import density_test
+from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.designs.rd.report import methods
 from bwsnooping.designs.rd.report.pictures import binned, binned_picture, drawn
+from bwsnooping.designs.rd.report.plan import Plan
 from bwsnooping.designs.rd.report.section import (
     CONCERN,
     NOT_REJECTED,
@@ -21,9 +27,8 @@ from bwsnooping.designs.rd.report.section import (
     Section,
     section_of,
 )
-from bwsnooping.designs.rd.report.study import Study
 from bwsnooping.errors import InputError
-from bwsnooping.honest import rd_honest
+from bwsnooping.honest.interval import honest_interval
 from bwsnooping.report import words
 from bwsnooping.results import band_summary
 from bwsnooping.results.band import Band
@@ -33,29 +38,29 @@ _FILLED = "A filled marker is significant after the whole search."
 
 
 def _significance(p_value: float, alpha: float) -> str:
-    return "no test" if math.isnan(p_value) else "not " * int(p_value >= alpha) + "significant"
+    if math.isnan(p_value):
+        return "no test"
+    return "significant" if p_value < alpha else "not significant"
 
 
-def _plot(study: Study) -> Iterator[Section]:
-    given = study.arguments("plot")
-    means, shown = binned(**given)
-    x, pictures = study.settings["x"], list[Picture]()
-    caption = f"Means of {study.settings['y']} in bins of {x}, with a global fit on each side."
+def _plot(plan: Plan) -> Iterator[Section]:
+    means, shown = binned(plan.plotted, PlotRequest.checked())
+    x, pictures = plan.settings["x"], list[Picture]()
+    caption = f"Means of {plan.settings['y']} in bins of {x}, with a global fit on each side."
     pictures.append(binned_picture("plot", caption, means, shown))
-    if "treatment" in study.given and "treatment_level" not in study.given:
-        # A treatment that holds labels has no means, and the band still shows its first stage.
+    if "treatment" in plan.given:
         with contextlib.suppress(InputError):
-            uptake = binned(**given | {"y": study.given["treatment"]})
+            uptake = binned(plan.problem.without("cluster").first_stage(), PlotRequest.checked())
             caption = (
-                f"The first stage: means of {study.settings['treatment']} in bins of {x}, from the "
+                f"The first stage: means of {plan.settings['treatment']} in bins of {x}, from the "
                 f"{uptake[0].n_obs:,} rows that have it."
             )
             pictures.append(binned_picture("plot_treatment", caption, *uptake))
     yield section_of("plot", shown, means._blocks(), pictures=tuple(pictures))
 
 
-def _estimate(study: Study) -> Iterator[Section]:
-    fit = rd_estimate(**study.arguments("estimate"))
+def _estimate(plan: Plan) -> Iterator[Section]:
+    fit = fit_estimate(plan.problem, Bandwidths.checked(**plan.arguments("estimate")))
     show, small = words.to_precision_of([fit.se]), fit.small_sample
     findings = {_significance(own.p_value, fit.alpha) for own in (fit, small or fit)}
     verdict = (
@@ -68,10 +73,10 @@ def _estimate(study: Study) -> Iterator[Section]:
     pictures = []
     if fit.h_left == fit.h_right:
         local = {"bandwidth": fit.h_right, "order": fit.settings["order"]}
-        local["kernel"] = study.given.get("kernel")
+        local["kernel"] = plan.problem.options.kernel
         caption = "The rows within the bandwidth, in bins, with the local fits of the outcome."
         with contextlib.suppress(InputError):
-            near = binned(**study.arguments("plot"), **local)
+            near = binned(plan.plotted, PlotRequest.checked(**local))
             pictures.append(binned_picture("estimate", caption, *near))
     yield section_of(
         "estimate",
@@ -94,11 +99,11 @@ def _band_findings(band: Band) -> tuple[bool, float, str]:
     )
 
 
-def _band(study: Study) -> Iterator[Section]:
-    given = study.arguments("band")
-    if "bandwidth" not in study.given:
-        given["reference"] = study.given.get("method", "mserd")
-    band = rd_band(**given)
+def _band(plan: Plan) -> Iterator[Section]:
+    given = plan.arguments("band")
+    if "bandwidth" not in plan.given:
+        given["reference"] = plan.given.get("method", "mserd")
+    band = fit_band(plan.problem, BandRequest.checked(plan.problem.options, **given))
     everywhere, p_value, verdict = _band_findings(band)
     low, high = map(words.short, band.h_range)
     finding = _significance(p_value, band.alpha)
@@ -114,7 +119,7 @@ def _band(study: Study) -> Iterator[Section]:
         verdict += f" {varies.conclusion}"
     if "rho" not in given:
         verdict += " The band does not allow for bias, which tends to grow with the bandwidth."
-    if is_fuzzy := "treatment" in given:
+    if is_fuzzy := "treatment" in plan.given:
         caption += " Below are the first stage and the reduced form."
     yield section_of(
         "band",
@@ -127,14 +132,9 @@ def _band(study: Study) -> Iterator[Section]:
     )
 
 
-def _honest(study: Study) -> Iterator[Section]:
-    if study.given.get("deriv"):
-        raise InputError("It is for a jump in the level, and this study is of a derivative.")
-    given, notes = study.arguments("honest"), list[str]()
-    if given.get("vce") in ("cr2", "cr3"):
-        notes.append(f"This interval has no vce={given['vce']!r}, and uses 'cr1'.")
-        given["vce"] = "cr1"
-    fit = rd_honest(**given)
+def _honest(plan: Plan) -> Iterator[Section]:
+    given = plan.arguments("honest")
+    fit = honest_interval(plan.problem, given)
     is_rule = given.get("smoothness") is None or isinstance(given["smoothness"], str)
     verdict = (
         f"Allowing for the worst-case bias, the {words.level(fit.alpha)} "
@@ -150,42 +150,26 @@ def _honest(study: Study) -> Iterator[Section]:
         finding=_significance(fit.p_value, fit.alpha),
         verdict=verdict,
         p_value=fit.p_value,
-        notes=(*fit.notes, *notes),
         method=methods.honest(fit, is_rule),
     )
 
 
-def _density_arguments(study: Study) -> tuple[dict[str, Any], list[str]]:
-    given, notes = study.arguments("manipulation"), list[str]()
-    if "first_cluster" in study.given:
-        given["cluster"] = study.given["first_cluster"]
-        notes.append("The density test takes one-way clusters, and uses the first of the two.")
-    if unused := [name for name in ("weights", "donut") if name in study.given]:
-        notes.append(f"The density is that of all rows, without the {' or the '.join(unused)}.")
-    if study.given.get("deriv"):
-        notes.append("This tests for a jump in the density, and not for a kink in it.")
-    return given, notes
-
-
-def _manipulation(study: Study) -> Iterator[Section]:
-    given, notes = _density_arguments(study)
-    test = manipulation_test(**given)
-    caption = f"The histogram of {study.settings['x']} near the cutoff, and each side's density."
+def _manipulation(plan: Plan) -> Iterator[Section]:
+    test = density_test(plan.problem)
+    caption = f"The histogram of {plan.settings['x']} near the cutoff, and each side's density."
     yield section_of(
         "manipulation",
         test,
         finding=CONCERN if test.rejected else NOT_REJECTED,
         verdict=test.conclusion,
         p_value=test.p_value,
-        notes=(*test.notes, *notes),
         pictures=(drawn("manipulation", caption, test.plot),),
         method=methods.manipulation(test),
     )
 
 
-def _manipulation_band(study: Study) -> Iterator[Section]:
-    given, notes = _density_arguments(study)
-    band = manipulation_band(**given)
+def _manipulation_band(plan: Plan) -> Iterator[Section]:
+    band = density_jumps(plan.problem)
     everywhere, p_value, verdict = _band_findings(band)
     rejected, (low, high) = everywhere or p_value < band.alpha, map(words.short, band.h_range)
     verdict = f"The jump in the density was estimated at bandwidths {low} to {high}. {verdict}"
@@ -196,7 +180,6 @@ def _manipulation_band(study: Study) -> Iterator[Section]:
         finding=CONCERN if rejected else NOT_REJECTED,
         verdict=verdict if rejected else f"{verdict} Every jump inside the band remains possible.",
         p_value=p_value,
-        notes=(*band.notes, *notes),
         pictures=(drawn("manipulation_band", caption, band.plot),),
         method=methods.manipulation_band(band),
     )
@@ -212,21 +195,23 @@ def _check(name: str, check: Any, caption: str, **fields: Any) -> Section:
     return section_of(name, check, **own | fields)
 
 
-def _balance(study: Study) -> Iterator[Section]:
-    if not study.balanced:
+def _balance(plan: Plan) -> Iterator[Section]:
+    if plan.balanced is None:
         raise InputError(
             "No covariates were named. List those that were settled before treatment in balance= "
             "(--balance on the command line)."
         )
-    check = rd_balance(**study.arguments("balance"), **study.balanced)
+    check = check_balance(plan.balanced, plan.problem.options, plan.arguments("balance"))
     caption = "Each covariate's jump at the cutoff, with intervals that hold together."
     yield _check("balance", check, caption, method=methods.balance(check))
 
 
-def _placebos(study: Study) -> Iterator[Section]:
-    check = rd_placebos(**study.arguments("placebos"))
+def _placebos(plan: Plan) -> Iterator[Section]:
+    check = check_placebos(plan.problem, plan.arguments("placebos"))
     blocks, donuts, caption = check._blocks(), check.donuts, "The jump at each false cutoff."
-    caution = " That does not show that its mean is smooth at the true one." * (not check.rejected)
+    caution = (
+        "" if check.rejected else " That does not show that its mean is smooth at the true one."
+    )
     told = {"verdict": check.verdict + caution, "method": methods.placebos(check)}
     if len(donuts) < 2:
         yield _check("placebos", check, caption, **told)
@@ -255,14 +240,15 @@ def _placebos(study: Study) -> Iterator[Section]:
     )
 
 
-def _subgroups(study: Study) -> Iterator[Section]:
-    check = rd_subgroups(**study.arguments("subgroups"))
+def _subgroups(plan: Plan) -> Iterator[Section]:
+    assert plan.grouped is not None
+    check = compare_subgroups(plan.grouped, plan.arguments("subgroups"))
     caption = "The effect in each group and their differences, with intervals that hold together."
     finding = "effects differ" if check.rejected else NOT_REJECTED
     yield _check("subgroups", check, caption, finding=finding, method=methods.subgroups(check))
 
 
-PARTS: dict[tuple[str, ...], Callable[[Study], Iterator[Section]]] = {
+PARTS: dict[tuple[str, ...], Callable[[Plan], Iterator[Section]]] = {
     ("plot",): _plot,
     ("estimate",): _estimate,
     ("band",): _band,

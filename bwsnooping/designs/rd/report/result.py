@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,9 +19,8 @@ from bwsnooping.errors import InputError
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table, as_text
 from bwsnooping.report.document import Document
-from bwsnooping.report.files import PICTURE_SUFFIXES
+from bwsnooping.report.files import PICTURE_SUFFIXES, PathLike
 from bwsnooping.results.base import Result
-from bwsnooping.results.joint_summary import p_cell
 
 _ANY_TABLE = "# data is a table with the columns that are named below."
 
@@ -88,7 +86,7 @@ class RdReport(Result):
                 "sample."
             )
         missing = [one.title.lower() for one in self.judged if not one.ran]
-        return said + f" Not run: {', '.join(missing)}." * bool(missing)
+        return f"{said} Not run: {', '.join(missing)}." if missing else said
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -135,7 +133,7 @@ class RdReport(Result):
 
     def to_html(self) -> str:
         """The whole report, as a fragment of a page."""
-        return page.article(self)
+        return page.article(self._contents)
 
     def save(self, path: str | os.PathLike[str], *, files: bool = True) -> None:
         """Write the page (.html), all its text (.txt) or numbers (.json), or the overview's table.
@@ -150,15 +148,21 @@ class RdReport(Result):
                 "each figure as a PDF file too. A browser prints that page as a PDF."
             )
         if suffix == ".html":
-            saving.save_page(self, path, with_files=files)
+            self._save_page(path, files)
         else:
             super().save(path)
 
+    def _save_page(
+        self, path: PathLike, with_files: bool, inputs: Iterable[PathLike | int] = ()
+    ) -> Path | None:
+        return saving.save_page(self._contents, self.to_latex(), path, with_files, inputs)
+
+    @property
+    def _contents(self) -> page.Contents:
+        return page.Contents(*(getattr(self, name) for name in page.Contents._fields))
+
     def _blocks(self) -> list[Block]:
-        rows = [
-            [one.title, one.finding, "-" if math.isnan(one.p_value) else p_cell(one.p_value)]
-            for one in self.judged
-        ]
+        rows = [[one.title, one.finding, words.p_cell(one.p_value)] for one in self.judged]
         return [
             Heading(self.title),
             Facts(self.facts),
@@ -187,5 +191,5 @@ class RdReport(Result):
         return dataclasses.replace(
             super()._document(),
             command=list(self.command or ()) or None,
-            own={"html": lambda: page.whole(self), "text": self._whole_text},
+            own={"html": lambda: page.whole(self._contents), "text": self._whole_text},
         )

@@ -4,30 +4,28 @@ from __future__ import annotations
 
 import inspect
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from bwsnooping import __version__, arguments, errors
+from bwsnooping import __version__, arguments
 from bwsnooping._typing import Column, Frame
+from bwsnooping.columns import Reading
+from bwsnooping.designs.rd.estimate import rd_estimate
+from bwsnooping.designs.rd.falsification import rd_placebos, rd_subgroups
 from bwsnooping.designs.rd.report.parts import PARTS
+from bwsnooping.designs.rd.report.plan import Plan, categorical_for_fits
 from bwsnooping.designs.rd.report.result import RdReport
 from bwsnooping.designs.rd.report.section import NOT_RUN, TITLES, Section
-from bwsnooping.designs.rd.report.study import Study
-from bwsnooping.errors import BwsnoopingError, BwsnoopingWarning, InputError
+from bwsnooping.errors import BwsnoopingError, InputError
+from bwsnooping.honest import rd_honest
 from bwsnooping.kernels import KernelLike
-
-_MISSING_GLYPHS = (
-    "The figures' font lacks some characters of the labels, so the PDF files show boxes for them. "
-    "Set matplotlib's font.family to a font that has them."
-)
+from bwsnooping.notes import warn_of
+from bwsnooping.problem import Problem
 
 
-@arguments.public
+@arguments.like(rd_placebos, rd_subgroups, rd_honest, rd_estimate)
 def rd_report(
     y: Column,
     x: Column,
@@ -67,6 +65,8 @@ def rd_report(
     alpha: float = 0.05,
     threads: int | None = None,
     progress: bool | None = None,
+    scaleregul: float = 1.0,
+    n_grid: int = 100,
 ) -> RdReport:
     """Run a whole regression discontinuity study, for one page that holds no rows of data.
 
@@ -76,31 +76,19 @@ def rd_report(
 
     Parameters
     ----------
-    y, x, data, cutoff, treated, donut, treatment, treatment_level
-        As in `rd_band`.
     balance : table, dict or list of str, optional
         The covariates to test for balance; by default `covariates`. They do not enter the fits.
     by : array_like or str, optional
         Labels of subgroups to compare.
-    covariates, categorical, absorb, weights, cluster : optional
-        As in `rd_band`. `categorical` may also name columns of `balance`.
-    method, bandwidth, pilot : optional
-        For `rd_estimate`.
-    h_range, critical : optional
-        For `rd_band`. The range must hold every bandwidth that you looked at.
-    smoothness, smoothness_class : optional
-        For `rd_honest`. By default the bound is a rule of thumb, with a warning.
     check_range : (float, float), optional
         The `h_range` of the balance, placebo and subgroup checks. By default each has its own,
         since over a range that suits the effect, curvature alone may reject.
-    cutoffs, donuts : list of float, optional
-        For `rd_placebos`.
-    baseline : optional
-        For `rd_subgroups`.
-    kernel, order, deriv, rho, vce, neighbors, exact_ties, small_sample, alpha, threads : optional
-        As in `rd_estimate`, for every part that takes them.
     progress : bool, optional
         Name each part on standard error as it starts. By default, only on a terminal.
+    categorical : str, list of str or True, optional
+        Covariates that hold codes. It may also name columns of `balance`.
+    h_range : (float, float), optional
+        For the band. It must hold every bandwidth that you looked at.
 
     Returns
     -------
@@ -121,37 +109,44 @@ def rd_report(
     >>> report.sections["estimate"].finding, report.sections["balance"].finding
     ('significant', 'not rejected')
     """
-    given = _without_defaults(dict(locals()))
+    given = locals()
+    fitted = {**given, "categorical": categorical_for_fits(given), "by": None}
+    problem = Problem.read(fitted, Reading(needs_all_rows="A report"))
+    report, warnings = whole_report(problem, given)
+    warn_of(warnings)
+    return report
+
+
+def whole_report(problem: Problem, given: Mapping[str, Any]) -> tuple[RdReport, list[str]]:
+    """What `rd_report` gives for these arguments, and the notes of all its parts."""
+    progress = given["progress"]
     if progress is None:
         progress = bool(sys.stderr and sys.stderr.isatty())
     progress = arguments.flag("progress", progress)
-    if baseline is not None and by is None:
-        raise InputError("baseline names a group. Give by= too, or leave baseline out.")
-    issued: dict[str, type[BwsnoopingWarning]] = {}
-    with kept_warnings(issued):
-        study = Study.checked(data, given)
-    of_the_call, sections = tuple(issued), dict[str, Section]()
-    parts = [item for item in PARTS.items() if by is not None or item[0] != ("subgroups",)]
+    plan, sections = Plan.checked(problem, _without_defaults(given)), dict[str, Section]()
+    parts = [part for part in PARTS.items() if plan.grouped or part[0] != ("subgroups",)]
     for place, (names, run) in enumerate(parts, 1):
         if progress:
             print(f"[{place}/{len(parts)}] {TITLES[names[0]]}", file=sys.stderr, flush=True)
-        sections |= {one.name: one for one in _attempted(names, run, study, issued)}
+        try:
+            sections |= {section.name: section for section in list(run(plan))}
+        except (BwsnoopingError, ArithmeticError, np.linalg.LinAlgError) as error:
+            sections |= {n: Section(name=n, finding=NOT_RUN, verdict=str(error)) for n in names}
     ran = [name for name, section in sections.items() if section.ran]
     if not {"estimate", "band", "honest"} & set(ran):
         raise InputError(f"The effect cannot be estimated. {sections['estimate'].verdict}")
-    for message, category in issued.items():
-        errors.warn(message, category)
-    return RdReport(
+    report = RdReport(
         sections=sections,
-        settings=study.settings,
-        facts=tuple(study.facts.pairs),
-        general_warnings=of_the_call,
-        option_notes=(*study.option_notes(ran), *_uncovered(sections)),
+        settings=plan.settings,
+        facts=tuple(plan.facts.pairs),
+        general_warnings=(),
+        option_notes=(*plan.option_notes(ran), *_uncovered(sections)),
         made_with=__version__,
     )
+    return report, [note for section in sections.values() for note in section.warnings]
 
 
-def _without_defaults(given: dict[str, Any]) -> dict[str, Any]:
+def _without_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     defaults = inspect.signature(rd_report).parameters
 
     def is_default(name: str, value: Any) -> bool:
@@ -160,40 +155,6 @@ def _without_defaults(given: dict[str, Any]) -> dict[str, Any]:
 
     wanted = [name for name in defaults if name not in ("data", "progress")]
     return {name: given[name] for name in wanted if not is_default(name, given[name])}
-
-
-@contextmanager
-def kept_warnings(kept: dict[str, type[BwsnoopingWarning]]) -> Iterator[None]:
-    """Within this, our warnings are added to `kept` and not issued."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BwsnoopingWarning)
-        warnings.filterwarnings("always", "Glyph |Matplotlib currently does not support")
-        yield
-    for one in caught:
-        if issubclass(one.category, BwsnoopingWarning):
-            kept.setdefault(str(one.message), one.category)
-        elif str(one.message).startswith(("Glyph ", "Matplotlib currently does not support")):
-            kept.setdefault(_MISSING_GLYPHS, errors.LabelsWarning)
-        else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
-
-
-def _attempted(
-    names: tuple[str, ...],
-    run: Callable[[Study], Iterator[Section]],
-    study: Study,
-    issued: dict[str, type[BwsnoopingWarning]],
-) -> list[Section]:
-    """A part's sections with their warnings, or else with the reason that it did not run."""
-    own: dict[str, type[BwsnoopingWarning]] = {}
-    with kept_warnings(own):
-        try:
-            first, *rest = run(study)
-        except (BwsnoopingError, ArithmeticError, np.linalg.LinAlgError) as error:
-            return [Section(name=name, finding=NOT_RUN, verdict=str(error)) for name in names]
-    issued.update(own)
-    notes = tuple(note for note in first.notes if note not in own)
-    return [replace(first, warnings=tuple(own), notes=notes), *rest]
 
 
 def _uncovered(sections: dict[str, Section]) -> Iterator[str]:

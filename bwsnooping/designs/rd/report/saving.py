@@ -5,23 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from bwsnooping.designs.rd.report import page
 from bwsnooping.designs.rd.report.section import TITLES, Section
 from bwsnooping.errors import InputError
 from bwsnooping.report import files, latex
 from bwsnooping.report.blocks import Facts, Table, captions
 
-if TYPE_CHECKING:
-    from bwsnooping.designs.rd.report.result import RdReport
-
 _STEMS = ("plot_treatment", *TITLES, *(f"{name}_2" for name in TITLES))
 _OUR_MARKS = (b"/Creator (bwsnooping)", b"\n% bwsnooping ")
 
 
-def folder_for(page: files.PathLike) -> Path:
+def folder_for(path: files.PathLike) -> Path:
     """report_files, for report.html. It is refused if something else has that name."""
-    folder = Path(page).with_name(f"{Path(page).stem}_files")
+    folder = Path(path).with_name(f"{Path(path).stem}_files")
     if os.path.lexists(folder) and not folder.is_dir():
         raise InputError(
             f"Cannot write the tables and figures to {folder}: it is no folder. Choose another "
@@ -31,19 +28,22 @@ def folder_for(page: files.PathLike) -> Path:
 
 
 def save_page(
-    report: RdReport,
+    report: page.Contents,
+    overview: str,
     path: files.PathLike,
     with_files: bool,
     inputs: Iterable[files.PathLike | int] = (),
 ) -> Path | None:
-    """Write the page, and return the folder if one was written too. `inputs` stay as they are."""
+    """Write the page, and return any folder beside it. `overview` is LaTeX, and `inputs` stay."""
     inputs, folder = list(inputs), None
     files.check_target(path, inputs)
     # A pipe or a device has nothing beside it.
     if with_files and (os.path.isfile(path) or not os.path.exists(path)):
         folder = folder_for(path)
-        _write_folder(folder, dict(_contents(report)), inputs)
-    files.write_whole(path, report._document().render("html").encode())
+        _write_folder(
+            folder, {"overview.tex": overview.encode(), **dict(_contents(report))}, inputs
+        )
+    files.write_whole(path, f"{page.whole(report)}\n".encode())
     return folder
 
 
@@ -64,15 +64,14 @@ def _write_folder(
         raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
 
 
-def _contents(report: RdReport) -> Iterator[tuple[str, bytes]]:
-    yield "overview.tex", report.to_latex().encode()
+def _contents(report: page.Contents) -> Iterator[tuple[str, bytes]]:
     paragraphs = map(latex.escape, [report.methods, *report.references])
     yield "methods.tex", ("\n\n".join(paragraphs) + "\n").encode()
     for section in report.sections.values():
         told = [*captions(section.details), section.verdict, *section.warnings, *section.notes]
         comments = [*filter(None, told), f"bwsnooping {report.made_with}"]
         for place, table in enumerate(_tables(section), 1):
-            name = section.name + f"_{place}" * (place > 1)
+            name = section.name if place == 1 else f"{section.name}_{place}"
             yield f"{name}.tex", (latex.tabular(*table, comments) + "\n").encode()
         for picture in section.pictures:
             yield f"{picture.name}.pdf", picture.pdf

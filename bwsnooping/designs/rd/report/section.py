@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bwsnooping.notes import warning_of
 from bwsnooping.report.blocks import Block, Facts, Heading, NoteList, Table, as_text
 from bwsnooping.storage import Stored
 
@@ -42,6 +43,7 @@ class Picture(Stored):
     caption: str
     svg: str
     pdf: bytes
+    warning: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -120,5 +122,10 @@ def section_of(
     numbers = json.loads(result.to_json())
     for repeated in ("package", "version", "format_version"):
         del numbers[repeated]
-    own = {"numbers": numbers, "notes": tuple(result.notes), "stored_blocks": tuple(kept)}
-    return Section(name=name, **own | fields)
+    own = {"numbers": numbers, "stored_blocks": tuple(kept)} | fields
+    told = [*own.pop("notes", result.notes)]
+    told += [picture.warning for picture in fields.get("pictures", ()) if picture.warning]
+    warnings = tuple(dict.fromkeys(note for note in told if warning_of(note)))
+    return Section(
+        name=name, warnings=warnings, notes=tuple(n for n in told if n not in warnings), **own
+    )
