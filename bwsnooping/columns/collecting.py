@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bwsnooping import arguments, limits
 from bwsnooping._typing import Column, Frame
@@ -160,8 +161,24 @@ class Table:
             return data
         assert not self.beyond.n_rows
         table = LazyTable(data)
-        wanted = _flat(_names(table, further))
-        return load_all(table, wanted, None) if wanted else None
+        if not (wanted := _flat(_names(table, further))):
+            return None
+        # Columns are joined by position, so those that were read before must still be the same.
+        known = [
+            column
+            for column in self.converted.roles.numeric
+            if isinstance(self.columns.numeric[column.argument], str)
+        ]
+        frame = load_all(table, list(dict.fromkeys(wanted + [c.label for c in known])), None)
+        for column in known:
+            again = look_up(column.argument, column.label, frame)
+            if not pd.Series(again.values).equals(pd.Series(column.values)):
+                raise InputError(
+                    f"{column} has changed since the lazy table was first read, so its other "
+                    "columns no longer line up. Make the study again, from a table in memory if "
+                    "its rows come in no fixed order."
+                )
+        return frame
 
 
 def collect(

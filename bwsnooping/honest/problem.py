@@ -16,6 +16,7 @@ from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, Sides
 from bwsnooping.local.whole import WholeRegression
+from bwsnooping.notes import unused
 from bwsnooping.problem import Problem
 
 SIDE_NAMES = ("left", "right")
@@ -42,6 +43,8 @@ class HonestProblem:
         self.fuzzy, self.n_outcomes = self.spec.fuzzy, self.spec.n_outcomes
         self.adjusts = self.sample.has_controls
         self.notes = [*problem.options.notes, *self.sample.all_notes()]
+        if problem.options.order not in (None, 1):
+            self.notes.append(unused("order", "this interval is local linear"))
         if "weights" in self.sample.values and self.variance.from_neighbors:
             self.notes.append(
                 "The nearest-neighbour variance takes each weight as the number of observations "

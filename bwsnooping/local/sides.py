@@ -62,7 +62,7 @@ class Side(Stored):
     def owned(self) -> "Side":
         """The same rows, keeping no larger array alive."""
         # A sort's array holds both sides, so a side that was not cut is about half of it.
-        whole = self.distance if self.distance.base is None else self.distance.base
+        whole = base if isinstance(base := self.distance.base, np.ndarray) else self.distance
         if 3 * self.distance.size > whole.size and self.columns.flags.c_contiguous:
             return self
         return self._changed(np.ndarray.copy)

@@ -1,6 +1,7 @@
 """A study gives what the functions give, from rows that it owns and sorts once."""
 
 import json
+import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -166,3 +167,35 @@ def test_threads_neither_swap_notes_nor_touch_the_warning_filters():
         told = " ".join(found.warnings)
         assert f"({own}: 12)" in told
         assert f"({other}:" not in told
+
+
+@pytest.fixture
+def rows():
+    rng = np.random.default_rng(5)
+    x, y, z, other = rng.uniform(-1, 1, (4, 2000))
+    return pd.DataFrame({"x": x, "y": y, "z": z + (x >= 0), "other": other})
+
+
+@pytest.mark.parametrize("protocol", [4, 5])
+def test_a_pickled_study_gives_the_same_results(rows, protocol):
+    study = bws.RdStudy("y", "x", data=rows)
+    again = pickle.loads(pickle.dumps(study, protocol))
+    assert again.estimate().estimate == study.estimate().estimate
+
+
+@pytest.mark.filterwarnings("ignore::bwsnooping.errors.AllRowsWarning")
+def test_a_study_refuses_columns_of_a_file_that_has_changed(rows, tmp_path):
+    rows.to_parquet(path := tmp_path / "rows.parquet")
+    study = bws.RdStudy("y", "x", data=path)
+    assert study.balance(["z"]).rejected
+    rows.sample(frac=1, random_state=0).reset_index(drop=True).to_parquet(path)
+    with pytest.raises(bws.InputError, match="has changed since"):
+        study.balance(["z"])
+
+
+@pytest.mark.filterwarnings("ignore::bwsnooping.errors.MissingValuesWarning")
+def test_an_outcome_of_a_lazy_window_counts_its_gaps_beyond_it(rows, tmp_path):
+    rows.loc[:199, "y"] = np.nan
+    rows.to_parquet(path := tmp_path / "rows.parquet")
+    bands = bws.rd_bands(["y", "other"], "x", data=path, h_range=(0.2, 0.4))
+    assert [(band.n_obs, band.n_dropped) for band in bands.values()] == [(1800, 200), (2000, 0)]

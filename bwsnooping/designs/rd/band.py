@@ -203,7 +203,12 @@ def _fit_outcomes(shared: Problem, outcomes: list[str], request: BandRequest) ->
         if outcome not in shared.sample.incomplete:
             return fit_band(shared.of_outcome(outcome), request)
         others = [other for other in outcomes if other != outcome]
-        return fit_band(shared.variant(shared.table.without(*others).sample(), outcome), request)
+        table = shared.table.without(*others)
+        if shared.sample.windowed:
+            # Only the lazy table can count the rows that this outcome lacks beyond the window.
+            own = {name: c for name, c in table.columns.numeric.items() if name not in others}
+            table = replace(table.columns, numeric=own).read(request.reading())
+        return fit_band(shared.variant(table.sample(), outcome), request)
 
     # The first makes the sort, which the others must not all start at once.
     return [fit(outcomes[0]), *map_threads(fit, outcomes[1:], shared.threads)]

@@ -53,7 +53,8 @@ class RdStudy:
 
     Each method gives what its function gives for the study's columns and options. The study keeps
     its own copy of the table, so later edits of yours change nothing. Of a lazy table it loads the
-    columns that it is given, and others when a method names them.
+    columns that it is given, and others when a method names them; `but` with another data option
+    reads it afresh.
 
     Parameters
     ----------
@@ -213,7 +214,17 @@ class RdStudy:
         ax: Axes | None = None,
         draw: bool = True,
     ) -> BinnedMeans:
-        """The outcome's binned means: `rd_plot`. Local fits follow the study's."""
+        """The outcome's binned means: `rd_plot`. Local fits follow the study's.
+
+        Parameters
+        ----------
+        bins : int, (int, int) or str, optional
+            How many on each side, or the rule that chooses that, as in `rd_plot`.
+        order : int, optional
+            Of the fitted curves: by default the study's with a `bandwidth`, and else `rd_plot`'s.
+        kernel : str or callable, optional
+            Of a local fit; by default the study's.
+        """
         given, options = locals(), self._problem.options
         if bandwidth is not None:
             given["order"] = options.order if order is None else order
