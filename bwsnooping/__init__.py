@@ -19,6 +19,7 @@ _EXPORTS = {
     "designs.rd.study": ["RdStudy"],
     "designs.rd.band": ["rd_band", "rd_bands"],
     "designs.rd.binned": ["rd_plot"],
+    "designs.rd.effect.function": ["rd_effect"],
     "designs.rd.estimate": ["rd_estimate"],
     "results.comparison": ["results_table"],
     "designs.rd.manipulation": ["manipulation_band", "manipulation_test"],

@@ -31,6 +31,7 @@ from bwsnooping.designs.point.mean import mean_band as mean_band
 from bwsnooping.designs.rd.band import rd_band as rd_band
 from bwsnooping.designs.rd.band import rd_bands as rd_bands
 from bwsnooping.designs.rd.binned import rd_plot as rd_plot
+from bwsnooping.designs.rd.effect.function import rd_effect as rd_effect
 from bwsnooping.designs.rd.estimate import rd_estimate as rd_estimate
 from bwsnooping.designs.rd.falsification import rd_balance as rd_balance
 from bwsnooping.designs.rd.falsification import rd_placebos as rd_placebos
@@ -98,6 +99,7 @@ __all__ = [
     "rd_balance",
     "rd_band",
     "rd_bands",
+    "rd_effect",
     "rd_estimate",
     "rd_honest",
     "rd_placebos",

@@ -27,6 +27,10 @@ class Note(str):
         return str, (str(self),)
 
 
+class Distrust(Note):
+    """A note that says that a test can reject when its null holds."""
+
+
 class _HasNotes(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
@@ -56,7 +60,7 @@ def warned(result: Noted, already_told: Collection[str] = ()) -> Noted:
 def about(subject: str, note: str) -> Note:
     """The note after the name of what it is about, unless it starts with that name."""
     text = note if note.startswith(f"{subject} ") else f"{subject}: {note}"
-    return Note(text, warning_of(note))
+    return (Distrust if isinstance(note, Distrust) else Note)(text, warning_of(note))
 
 
 def first_of_each_kind(notes: Iterable[Note]) -> list[Note]:

@@ -1,4 +1,4 @@
-"""One estimate at one bandwidth, the bandwidth, and the binned plot."""
+"""The effect, one estimate at one bandwidth, the bandwidth, and the binned plot."""
 
 import itertools
 from typing import Any
@@ -22,6 +22,32 @@ _rule = options.together(
     options.variance,
     options.exact_ties,
 )
+
+
+@command()
+@reads_data
+@options.y
+@options.x
+@options.rd_data()
+@options.smoothness("A bound on |f''|. By default, a rule of thumb.")
+@options.smoothness_class
+@option("--h-range", type=(float, float), metavar="LOW HIGH", help="The bandwidths looked at.")
+@options.kernel
+@options.order
+@options.deriv
+@options.variance
+@options.exact_ties
+@options.level
+@option("--small-sample/--no-small-sample", default=True, help="Correct for small samples.")
+@options.threads
+@writes(plot=True)
+def effect(source: Source, output: Output, **given: Any) -> None:
+    """Is there an effect, allowing for bias and for the search?
+
+    --plot draws the band that covers it at every bandwidth from half the rule's to twice it.
+    """
+    data = source.load(given, "y", "x")
+    output.write(bws.rd_effect(data=data, **given))
 
 
 @command()
@@ -134,4 +160,4 @@ def binned(source: Source, output: Output, **given: Any) -> None:
     output.write(bws.rd_plot(data=data, draw=False, **given))
 
 
-COMMANDS = [estimate, bandwidth, binned]
+COMMANDS = [effect, estimate, bandwidth, binned]

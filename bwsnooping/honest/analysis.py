@@ -17,7 +17,7 @@ from bwsnooping.honest.pilot import Noise, pilot_noise
 from bwsnooping.honest.problem import HonestProblem
 from bwsnooping.honest.result import HonestInterval
 from bwsnooping.honest.search import BandwidthSearch, narrowest_bandwidth
-from bwsnooping.honest.smoothness import RULE_ORDER, Smoothness, checked_class, largest_curvature
+from bwsnooping.honest.smoothness import Smoothness, checked_class, largest_curvature
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import Sides
 from bwsnooping.local.ratio import Ratio
@@ -89,7 +89,7 @@ class Analysis:
 
     def rule_of_thumb(self, column: str) -> float:
         """For 'y' or 'treatment', less the part of any covariates."""
-        return largest_curvature(self._adjusted_sides, int(column == "treatment"))
+        return largest_curvature(self.problem.less_controls, int(column == "treatment"))
 
     def announce_rule_of_thumb(self, argument: str, shown: str) -> None:
         """Warn that the bound is not the user's own."""
@@ -101,10 +101,6 @@ class Analysis:
                 SmoothnessWarning,
             )
         )
-
-    @cached_property
-    def _adjusted_sides(self) -> Sides:
-        return globally_adjusted(self.problem)
 
     @cached_property
     def _sides(self) -> Sides:
@@ -238,11 +234,6 @@ def with_kernel(given: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(kernel, str) and arguments.choice("kernel", kernel, _KERNELS) == "optimal":
         return {**given, "kernel": "triangular", "optimal": True}
     return dict(given)
-
-
-def globally_adjusted(problem: HonestProblem) -> Sides:
-    """All rows, less what covariates explain beside the rule of thumb's quartics."""
-    return problem.adjusted(problem.sides(), KERNELS["uniform"], problem.reach, RULE_ORDER)
 
 
 def _first_stage(estimator: LinearEstimator) -> float:

@@ -102,8 +102,8 @@ def _small_sample(estimator: LinearEstimator, combination: Sequence[float]) -> I
         )
     if causes:
         yield Note(
-            f"The interval may cover less than stated: {'; '.join(causes)}. Use a wider window, or "
-            "rd_band with smoothness= and small_sample=True, which corrects for this.",
+            f"The interval may cover less than stated: {'; '.join(causes)}. Report the "
+            "small-sample interval, which corrects for this.",
             errors.SmallSampleWarning,
         )
 

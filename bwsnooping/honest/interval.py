@@ -1,19 +1,25 @@
 """rd_honest: one interval for the effect at the cutoff, valid under a bound on curvature."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, Column, Frame
 from bwsnooping.columns import Reading
+from bwsnooping.errors import SmoothnessWarning
 from bwsnooping.honest.analysis import Analysis, with_kernel
 from bwsnooping.honest.problem import HonestProblem
 from bwsnooping.honest.result import HonestInterval
-from bwsnooping.honest.smoothness import Smoothness
+from bwsnooping.honest.smoothness import Smoothness, evident_curvature
 from bwsnooping.kernels import KernelLike
-from bwsnooping.notes import first_of_each_kind, warned
+from bwsnooping.local import JumpFit
+from bwsnooping.notes import Note, first_of_each_kind, warned
 from bwsnooping.problem import Problem
+from bwsnooping.results.jumps import as_path, fit_jumps
+from bwsnooping.results.limits import SmallSampleInterval
 
 
 @arguments.public
@@ -45,6 +51,7 @@ def rd_honest(
     donut: float = 0.0,
     treatment_level: Any = None,
     threads: int | None = None,
+    small_sample: bool | str = "auto",
 ) -> HonestInterval:
     """A confidence interval for the RD effect that allows for the estimate's worst-case bias.
 
@@ -80,6 +87,9 @@ def rd_honest(
     covariates : table, array_like or list of str, optional
         They enter linearly, with one slope for both sides. `smoothness` then bounds the part of the
         mean that they leave, and `max_bias` comes from the weights of the whole regression.
+    small_sample : {"auto", True, False}
+        Unless False, also give `small_sample`, the interval with the corrections of `rd_effect`.
+        The other numbers stay RDHonest's.
 
     Returns
     -------
@@ -122,5 +132,34 @@ def honest_interval(problem: Problem, given: Mapping[str, Any]) -> HonestInterva
     smoothness = Smoothness.checked(given.get("smoothness"), kind, honest.fuzzy)
     analysis = arguments.call_with(Analysis, given, honest)
     result, cautions = analysis.interval(*analysis.bounds(smoothness))
+    if problem.options.small_sample is not False and not given.get("optimal"):
+        result = replace(result, small_sample=_corrected(problem, result))
+    if not smoothness.bounds:
+        honest.notes += _too_smooth(honest, result.smoothness)
     settings = analysis.settings("rd_honest", smoothness=smoothness.setting)
+    if problem.options.small_sample is False:
+        settings["small_sample"] = False
     return replace(result, settings=settings, notes=(*honest.notes, *first_of_each_kind(cautions)))
+
+
+def _corrected(problem: Problem, fit: HonestInterval) -> SmallSampleInterval:
+    spec = replace(problem.specification(), order=1, corrected=True)
+    h, sides = np.array([fit.bandwidth]), problem.sides(fit.bandwidth)
+    fitted = fit_jumps(lambda grid: JumpFit(sides, grid, spec, None, problem.threads), h, None)
+    path = replace(as_path(h, *fitted[1:]), max_bias=np.array([fit.max_bias]), folded=True)
+    if path.ratio is not None:
+        bounds = np.array([[fit.smoothness, fit.treatment_smoothness]])
+        at_estimate = bounds @ [1, abs(fit.estimate)] / abs(path.ratio.first_stage)
+        bias = bounds * (fit.max_bias and fit.max_bias / at_estimate)
+        path = replace(path, ratio=replace(path.ratio, bias=bias))
+    return SmallSampleInterval.of(path, fit.alpha, fit.alternative)
+
+
+def _too_smooth(problem: HonestProblem, bound: float) -> Iterator[Note]:
+    if (least := evident_curvature(problem.less_controls)) > bound:
+        yield Note(
+            f"That rule is clearly too small here: nearer the cutoff the curvature is at least "
+            f"{least:.3g}, as when {problem.sample.labels['x']} has long tails. Give a larger "
+            "smoothness, or use rd_effect.",
+            SmoothnessWarning,
+        )

@@ -11,7 +11,6 @@ from bwsnooping._typing import Column, Frame, IntArray
 from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError
 from bwsnooping.honest import folded
-from bwsnooping.honest.analysis import globally_adjusted
 from bwsnooping.honest.cautions import doubts
 from bwsnooping.honest.linear import LinearEstimator, fit_side, make_term
 from bwsnooping.honest.problem import SIDE_NAMES, HonestProblem, value_ends
@@ -116,7 +115,7 @@ def smoothness_bound(
     smoothness_class, alpha = checked_class(smoothness_class), problem.options.alpha
     rows: list[dict[str, Any]] = []
     cautions: list[Note] = []
-    sides = globally_adjusted(problem)
+    sides = problem.less_controls
     ends = [value_ends(side) for side in sides]
     group_size = _group_size(group_size, [len(side_ends) for side_ends in ends])
     for side, side_ends, name in zip(sides, ends, SIDE_NAMES, strict=True):

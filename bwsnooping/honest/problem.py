@@ -6,6 +6,7 @@ covariates. Clusters default to cr0, and the neighbours' variance takes a weight
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from bwsnooping._typing import IntArray
 from bwsnooping.bandwidth import ik_bandwidth
 from bwsnooping.errors import InputError
+from bwsnooping.honest.smoothness import less_controls
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, Sides
 from bwsnooping.local.whole import WholeRegression
@@ -81,6 +83,11 @@ class HonestProblem:
             return sides
         regression = self.regression(sides, kernel, bandwidth, order)
         return regression.adjusted(sides[0]), regression.adjusted(sides[1])
+
+    @cached_property
+    def less_controls(self) -> Sides:
+        """All rows, less what covariates explain beside the rule of thumb's quartics."""
+        return less_controls(self._problem) if self.adjusts else self.sides()
 
     def dropped(self, regression: WholeRegression) -> list[str]:
         """The numeric covariates that add nothing. That a window lacks a level needs no word."""

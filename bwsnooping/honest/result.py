@@ -12,6 +12,7 @@ from bwsnooping.honest.smoothness import CLASS_NAMES
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading
 from bwsnooping.results.base import Result
+from bwsnooping.results.limits import SmallSampleInterval
 from bwsnooping.results.tidy import Tabulated, confidence_set
 
 _CRITERIA = {
@@ -106,6 +107,9 @@ class HonestInterval(BiasAwareResult, Tabulated):
     gap_upper: float = math.nan
     anderson_rubin: bool = False
     """Whether the limits invert a test, as in every fuzzy fit but those stored by release 0.1.0."""
+    small_sample: SmallSampleInterval | None = None
+    """The interval at this bandwidth with the corrections of `rd_effect`. None with
+    ``small_sample=False`` or the optimal kernel."""
 
     def contains(self, effect: float) -> bool:
         """Whether the confidence set holds this effect."""
@@ -150,10 +154,14 @@ class HonestInterval(BiasAwareResult, Tabulated):
             ("Worst-case bias", show(self.max_bias)),
             (f"{words.level(self.alpha)} {'set' if self.anderson_rubin else 'interval'}", interval),
         ]
+        if (small := self.small_sample) is not None:
+            corrected = confidence_set(vars(small), show, ends="()")
+            tested = "" if math.isnan(small.p_value) else f", {words.p_value(small.p_value)}"
+            lines.append(("Small-sample", corrected + tested))
         if self.first_stage is None or self.first_stage_se is None:
             return [Heading("Bias-aware sharp regression discontinuity"), Facts(lines)]
         stage = f"{words.short(self.first_stage)} (se {words.short(self.first_stage_se, 3)})"
-        lines.insert(-3, ("First stage", stage))
+        lines.insert(-3 - (small is not None), ("First stage", stage))
         method = FUZZY_METHODS[self.anderson_rubin]
         return [Heading("Bias-aware fuzzy regression discontinuity", method), Facts(lines)]
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,14 +16,17 @@ from bwsnooping._core import side_sums
 from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS
-from bwsnooping.local import Side, Sides, SingularFit, arrange
+from bwsnooping.local import JumpFit, Side, Sides, SingularFit, Specification, arrange
 from bwsnooping.local.single import fitted_polynomial
+from bwsnooping.local.whole import WholeRegression
 from bwsnooping.problem import Problem
 from bwsnooping.storage import Stored
 from bwsnooping.threads import threads_for
 
 CLASS_NAMES = {"holder": "Hölder class", "taylor": "Taylor class"}
 RULE_ORDER = 4
+_NEAREST_SHARE = 0.9
+_EVIDENT_SHARES, _EVIDENT_ERRORS = np.array([0.3, 0.5, 0.7, 0.85]), 3.0
 # Power sums square the condition number, so up to this they keep ten digits.
 _WELL_CONDITIONED = 1e3
 
@@ -55,6 +60,13 @@ class Smoothness(Stored):
         sides, count = problem.all_sides(), 1 + ("treatment" in problem.sample.values)
         return replace(self, bounds=tuple(largest_curvature(sides, i) for i in range(count)))
 
+    def cautiously_filled(self, problem: Problem) -> Smoothness:
+        """The same by `cautious_curvature`, and less what any covariates explain."""
+        if self.bounds:
+            return self
+        sides, count = less_controls(problem), 1 + ("treatment" in problem.sample.values)
+        return replace(self, bounds=tuple(cautious_curvature(sides, i) for i in range(count)))
+
     @property
     def setting(self) -> float | list[float] | None:
         """As the public functions take it."""
@@ -80,14 +92,64 @@ def rule_of_thumb(
     return largest_curvature(arrange(x, cutoff, reach, [y], weights, None, threads))
 
 
-def largest_curvature(sides: Sides, column: int = 0) -> float:
+def largest_curvature(sides: Sequence[Side], column: int = 0) -> float:
     """The rule of thumb, for one of the sides' columns."""
     alone = [Side(s.distance, s.columns[column : column + 1], s.weights) for s in sides]
     with np.errstate(all="ignore"):
-        bound = np.max([_curvature(*pair) for pair in zip(alone, ("left", "right"), strict=True)])
+        bound = np.max([_curvature(*pair) for pair in zip(alone, ("left", "right"), strict=False)])
     if not np.isfinite(bound):
         raise InputError("The rule of thumb for smoothness overflows. Rescale x or the outcome.")
     return float(bound)
+
+
+def cautious_curvature(sides: Sides, column: int = 0) -> float:
+    """The larger of the rule of thumb, and the same on each side's nearest rows.
+
+    Where x has long tails, a quartic over all of it is flat where the mean bends.
+    """
+    bound = largest_curvature(sides, column)
+    for side in sides:
+        nearest = side.within(side.distance[int(_NEAREST_SHARE * (len(side.distance) - 1))])
+        with contextlib.suppress(InputError):
+            bound = max(bound, largest_curvature([nearest], column))
+    return bound
+
+
+def evident_curvature(sides: Sides) -> float:
+    """What the outcome's curvature exceeds beyond doubt, by parabolas in a few windows."""
+    spec, least = (
+        Specification(KERNELS["uniform"], 2, 2, "nn" if sides[0].cluster is None else "cr1"),
+        0.0,
+    )
+    for side in sides:
+        reach = np.unique(side.distance[(_EVIDENT_SHARES * (len(side.distance) - 1)).astype(int)])
+        if not len(reach := reach[reach > 0]):
+            continue
+        own = replace(
+            side, columns=side.columns[:1], levels=None, second_cluster=None, cluster_cell=None
+        )
+        # Against a copy that holds zeros, the jump is this side's own fit.
+        path = JumpFit((replace(own, columns=np.zeros_like(own.columns)), own), reach, spec).path()
+        beyond_doubt = np.abs(path.estimate) - _EVIDENT_ERRORS * path.se
+        least = np.fmax.reduce(beyond_doubt[path.se > 0], initial=least)
+    return float(least)
+
+
+def less_controls(problem: Problem) -> Sides:
+    """All rows, less what covariates and fixed effects explain beside each side's quartic."""
+    sides = problem.all_sides()
+    if not problem.sample.has_controls:
+        return sides
+    spec = Specification(
+        KERNELS["uniform"],
+        RULE_ORDER,
+        vce="hc0",
+        fuzzy="treatment" in problem.sample.values,
+        pooled=True,
+    )
+    left, right = (replace(side, cluster=side.shared_cluster(), cluster_ids=None) for side in sides)
+    regression = WholeRegression((left, right), max(problem.extents), spec)
+    return regression.adjusted(left), regression.adjusted(right)
 
 
 def _curvature(side: Side, name: str) -> float:

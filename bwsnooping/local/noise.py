@@ -15,6 +15,7 @@ from bwsnooping._core import paths
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.local.regression import Piece
+from bwsnooping.local.sides import Side
 from bwsnooping.local.specification import Specification
 
 # Single rows at first, then bins that each add 4% to the rows so far.
@@ -39,22 +40,23 @@ def skewness(distance: FloatArray, outcome: FloatArray) -> float:
     return abs(skew) / (_SKEWNESS_KEPT + (1 - _SKEWNESS_KEPT) * tied / len(distance))
 
 
-class NoiseProfile:
-    """One piece's bins, by ascending distance."""
+class WeightProfile:
+    """One piece's bins, by ascending distance, and the weights that a fit gives them."""
 
-    def __init__(self, piece: Piece, outcomes: FloatArray, spec: Specification) -> None:
-        """`outcomes` has a row for each, free of covariates. The first is the one under test."""
+    def __init__(self, table: FloatArray, spec: Specification) -> None:
+        """`table` begins with the rows of `_design_bins`."""
         self._spec = spec
-        t, weights = piece.position[: outcomes.shape[1]], piece.side.weights
-        halves = [slice(len(t))] if piece.signed_distance is None else _by_sign(t)
-        found = [_bins(t[rows], outcomes[:, rows], _rows_of(weights, rows)) for rows in halves]
-        self.skewness = max(skew for _, skew in found)
-        table = np.hstack([bins for bins, _ in found])
-        table = table[:, np.abs(table[0]).argsort(kind="stable")]
         self._position, self._counts, self._mass, self._squares = table[:4]
         self._distance, self._ranks = np.abs(self._position), self._counts.cumsum()
-        self._products = table[4:].T
-        self._shape = (len(outcomes), len(outcomes))
+
+    @staticmethod
+    def of(side: Side, spec: Specification) -> WeightProfile:
+        """For one side of a cutoff. It reads no outcome."""
+        return WeightProfile(_design_bins(side.distance, side.weights)[1], spec)
+
+    def summed(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The bins' distances, and by bandwidth the sum of each bin's weights."""
+        return self._distance, weights * self._mass
 
     def weights(self, radii: FloatArray) -> FloatArray:
         """By bandwidth and bin: a row's weight in the reported estimate, over its own weight."""
@@ -110,6 +112,22 @@ class NoiseProfile:
         worth = 1 / ((squares / count[:, None]) ** 2 @ self._counts)
         return total, worth * (mass / total) * (mass / count)
 
+
+class NoiseProfile(WeightProfile):
+    """The same with the noise in each bin."""
+
+    def __init__(self, piece: Piece, outcomes: FloatArray, spec: Specification) -> None:
+        """`outcomes` has a row for each, free of covariates. The first is the one under test."""
+        t, weights = piece.position[: outcomes.shape[1]], piece.side.weights
+        halves = [slice(len(t))] if piece.signed_distance is None else _by_sign(t)
+        found = [_bins(t[rows], outcomes[:, rows], _rows_of(weights, rows)) for rows in halves]
+        self.skewness = max(skew for _, skew in found)
+        table = np.hstack([bins for bins, _ in found])
+        table = table[:, np.abs(table[0]).argsort(kind="stable")]
+        super().__init__(table, spec)
+        self._products = table[4:].T
+        self._shape = (len(outcomes), len(outcomes))
+
     def pooled(self, radius: FloatArray, n_rows: float) -> FloatArray:
         """The noise's covariance matrix within each radius, or in the nearest rows if more."""
         # Under triangular weights, a third more rows are worth as many equal ones.
@@ -139,10 +157,8 @@ def _rows_of(weights: FloatArray | None, rows: slice | IntArray) -> FloatArray |
     return None if weights is None else weights[rows]
 
 
-def _bins(
-    t: FloatArray, outcomes: FloatArray, weights: FloatArray | None
-) -> tuple[FloatArray, float]:
-    """Rows for the position, the count, powers of the weights and products of the residuals."""
+def _design_bins(t: FloatArray, weights: FloatArray | None) -> tuple[IntArray, FloatArray]:
+    """Where each bin starts; and rows for its position, its count and two powers of its weights."""
     distance = t if t[0] >= 0 else -t
     # Edges move to where a value begins and ends, so that a bin never splits one.
     values = distance[_EDGES[: _EDGES.searchsorted(len(t))]]
@@ -150,14 +166,21 @@ def _bins(
     stops = distance.searchsorted(values, "right")
     starts = np.union1d(starts, stops[(stops - starts > 1) & (stops < len(t))])
     counts = np.diff(starts, append=len(t))
-    residuals = np.zeros_like(outcomes)
-    if len(t) > 1:
-        residuals = neighbor_residuals(distance, outcomes, _NEIGHBORS)
     masses = [counts] * 2
     if weights is not None:
         masses = [np.add.reduceat(weights**power, starts) for power in (1, 2)]
+    return starts, np.array([t[starts + counts // 2], counts, *masses])
+
+
+def _bins(
+    t: FloatArray, outcomes: FloatArray, weights: FloatArray | None
+) -> tuple[FloatArray, float]:
+    """Those rows, then products of the residuals; and the skewness."""
+    distance, (starts, design) = t if t[0] >= 0 else -t, _design_bins(t, weights)
+    residuals = np.zeros_like(outcomes)
+    if len(t) > 1:
+        residuals = neighbor_residuals(distance, outcomes, _NEIGHBORS)
+    if weights is not None:
         residuals *= weights
     products = [np.add.reduceat(a * b, starts) for a in residuals for b in residuals]
-    return np.array([t[starts + counts // 2], counts, *masses, *products]), skewness(
-        distance, outcomes[0]
-    )
+    return np.array([*design, *products]), skewness(distance, outcomes[0])

@@ -12,11 +12,12 @@ from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.arguments import check_covariance_size
 from bwsnooping.critical import SupremumTail
 from bwsnooping.errors import BwsnoopingError, InputError
+from bwsnooping.notes import warned
 from bwsnooping.report.blocks import NoteList
 from bwsnooping.report.document import Document
 from bwsnooping.results import band_summary, hypotheses, rows
 from bwsnooping.results.base import Result
-from bwsnooping.results.limits import testable
+from bwsnooping.results.limits import normal_quantile, testable
 from bwsnooping.results.path import Description, EstimatePath, Estimator, KnownReference, Reference
 
 if TYPE_CHECKING:
@@ -73,11 +74,13 @@ class Band(Result):
     """Gives `marks`."""
     lowest: float | None = None
     """Where a default range would have started. `at` answers down to it, with a warning."""
+    find_effect: Callable[[], Any] | None = None
+    """Gives `effect()`."""
 
     @property
     def pointwise_critical_value(self) -> float:
         """The normal quantile, which is valid for one bandwidth chosen in advance."""
-        return rows.normal_quantile(self.alpha, self.alternative)
+        return normal_quantile(self.alpha, self.alternative)
 
     @property
     def h_range(self) -> tuple[float, float]:
@@ -93,6 +96,23 @@ class Band(Result):
     def marks(self) -> tuple[Reference, ...]:
         """Other selectors' bandwidths, which the plot marks beside the reference."""
         return () if self.find_marks is None else self.find_marks()
+
+    def effect(self) -> Any:
+        """What `rd_effect` gives for an RD band's range and specification.
+
+        It has the small-sample corrections, and a bound on the bias in place of any `rho`.
+        """
+        return warned(self._effect, already_told=self.notes)
+
+    @cached_property
+    def _effect(self) -> Any:
+        if self.find_effect is not None:
+            return self.find_effect()
+        if self.settings.get("function") == "rd_band":
+            raise InputError(
+                "Bias cannot be checked from this band alone, so call rd_effect on the data."
+            )
+        raise InputError("effect() is for the bands of rd_band. This one covers theta(h) alone.")
 
     @property
     def table(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bwsnooping._typing import BoolArray, FloatArray
+from bwsnooping.errors import InputError
 from bwsnooping.local.windows import nearest_places
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
@@ -16,7 +17,7 @@ from bwsnooping.results import hypotheses, rows
 from bwsnooping.results.limits import confidence_limits, excesses, testable
 from bwsnooping.results.path import Calibrated, EstimatePath
 
-_SHOWN_ROWS = 7
+_SHOWN_ROWS = 5
 _SHOWN_RUNS = 4
 
 
@@ -25,7 +26,7 @@ def blocks(
 ) -> list[Block]:
     """The summary, with the `chosen` rows or a few of the grid's."""
     shown = cells(band, chosen, p_values=p_values)
-    return [heading(band), Facts(facts(band)), shown, *findings(band), *cautions(band)]
+    return [heading(band), Facts(facts(band)), shown, " ".join([*findings(band), *cautions(band)])]
 
 
 def heading(band: Calibrated) -> Heading:
@@ -45,14 +46,14 @@ def facts(band: Calibrated) -> list[tuple[str, str]]:
         ("Observations", f"{band.n_obs:,}{dropped}"),
         (about.parameter.capitalize(), f"{span} ({about.range_source})"),
     ]
-    if (reference := band.reference) is not None:
-        outside = "" if low <= reference.bandwidth <= high else ", outside the range"
-        found.append(
-            ("Reference", f"{words.short(reference.bandwidth)} ({reference.name}){outside}")
+    marked = [mark for mark in (band.reference, *band.marks) if mark is not None]
+    if marked:
+        named = (
+            f"{words.short(mark.bandwidth)} ({mark.name}"
+            + (")" if low <= mark.bandwidth <= high else ", outside the range)")
+            for mark in marked
         )
-    if band.marks:
-        marked = (f"{words.short(mark.bandwidth)} ({mark.name})" for mark in band.marks)
-        found.append(("Also marked", ", ".join(marked)))
+        found.append(("Marked" if band.reference is None else "Reference", ", ".join(named)))
     sides = {"two-sided": "two-sided", "greater": "lower bounds", "less": "upper bounds"}
     basis = "for this grid" if band.grid_only else f"for a ratio of {words.short(band.ratio)}"
     calibration = (
@@ -161,28 +162,47 @@ def _set_in_words(
 
 
 def findings(band: Calibrated) -> list[str]:
-    """Paragraphs on where the estimate is significant and what the tests conclude."""
+    """Sentences on where the band leaves out zero, and on what that says of the effect."""
     name, usable = band.description.parameter, testable(band.path)
     if not usable.any():
         return [f"No {name} has an estimate with a positive standard error, so nothing is tested."]
-    is_effect = band.description.is_effect
-    found = [_significance(band, usable)] if is_effect else []
-    if not usable.all():
-        gaps = _stretches(name, band.path.bandwidth, ~usable)
-        found.append(f"There is no estimate with a positive standard error at {gaps}.")
-    found.append(_unbounded(band, usable))
+    found = [_against_zero(band, usable)] if band.description.is_effect else []
     if band.path.max_bias is not None:
         found.append(_bias_aware_interval(band))
-    elif usable.sum() > 1:
-        tests = hypotheses.sensitivity_tests(band, 0.0)
-        told = tests if is_effect else filter(None, [tests.not_constant])
-        found.append(" ".join(finding.conclusion for finding in told))
+    elif band.settings.get("function") == "rd_band":
+        found.append(_allowing_for_bias(band))
+    if not usable.all():
+        gaps = stretches(name, band.path.bandwidth, ~usable)
+        found.append(f"There is no estimate with a positive standard error at {gaps}.")
+    found.append(_unbounded(band, usable))
+    if band.path.max_bias is None and usable.sum() > 1:
         if band.alternative != "two-sided":
             found.append(_adaptive_bound(band))
-    return [paragraph for paragraph in found if paragraph]
+        elif hypotheses.intersection(band).empty:
+            found.append(f"No constant fits inside the band, so theta(h) moves with the {name}.")
+    return [sentence for sentence in found if sentence]
 
 
-def _significance(band: Calibrated, usable: BoolArray) -> str:
+def _allowing_for_bias(band: Calibrated) -> str:
+    """The only sentence that may call an RD band's result significant."""
+    try:
+        effect = band._effect
+    except InputError as error:
+        return str(error)
+    found = excesses(band.path, 0.0, band.alternative).directed(band.alternative)
+    opening = "Allowing for bias, the effect is " + (
+        "significant" if effect.significant else "not significant"
+    )
+    if (found > band.critical_value).any():
+        opening = "Curvature could explain that: allowing for it, the effect is not significant"
+        if effect.significant:
+            opening = (
+                "Curvature within a rule of thumb does not explain that: the effect is significant"
+            )
+    return f"{opening}, with {effect.interval_in_words}."
+
+
+def _against_zero(band: Calibrated, usable: BoolArray) -> str:
     name, grid = band.description.parameter, band.path.bandwidth
     found = excesses(band.path, 0.0, band.alternative)
     c, z = band.critical_value, band.pointwise_critical_value
@@ -196,26 +216,25 @@ def _significance(band: Calibrated, usable: BoolArray) -> str:
         "on both sides of, but not at,": (statistics > c) & ~above & ~below,
     }
     clauses = [
-        f"{side} zero at {every if (where == usable).all() else _stretches(name, grid, where)}"
+        f"{side} zero at {every if (where == usable).all() else stretches(name, grid, where)}"
         for side, where in cases.items()
         if where.any()
     ]
     sides = {"above": found.above, "below": found.below}
     sides.pop({"greater": "below", "less": "above"}.get(band.alternative, ""), None)
     agreed = [side for side, own in sides.items() if (own[usable] > z).all()]
-    if clauses:
-        sentence = f"The uniform band lies {' and '.join(clauses)}: the result stays significant"
-        sentence += " throughout." if ((statistics > c) == usable).all() else " there."
+    if clauses and (not agreed or ((statistics > c) == usable).all()):
+        sentence = f"The uniform band lies {' and '.join(clauses)}."
     elif agreed:
         return (
             f"The pointwise interval lies {agreed[0]} zero at {every}, so no search could have "
-            "changed the finding: the result is significant."
+            "changed that."
         )
     else:
-        sentence = f"The uniform band contains zero at {every}: the result is not significant."
-    if not agreed and (lost := (statistics > z) & ~(statistics > c)).any():
+        sentence = f"The uniform band contains zero at {every}."
+    if not clauses and (lost := (statistics > z) & ~(statistics > c)).any():
         sentence += (
-            f" Pointwise intervals exclude zero at {_stretches(name, grid, lost)}, but that does "
+            f" Pointwise intervals exclude zero at {stretches(name, grid, lost)}, but that does "
             "not survive the adjustment."
         )
     return sentence
@@ -227,19 +246,19 @@ def _unbounded(band: Calibrated, usable: BoolArray) -> str:
     found = confidence_limits(band.path, band.critical_value, band.alternative)
     if not (endless := usable & np.isinf(found.lower) & np.isinf(found.upper)).any():
         return ""
-    stretches = _stretches(band.description.parameter, band.path.bandwidth, endless)
+    places = stretches(band.description.parameter, band.path.bandwidth, endless)
     return (
-        f"The uniform band is unbounded at {stretches}: the first stage there could be zero, so "
+        f"The uniform band is unbounded at {places}: the first stage there could be zero, so "
         "effects of any size fit the data."
     )
 
 
-def _stretches(name: str, grid: FloatArray, where: BoolArray) -> str:
+def stretches(name: str, grid: FloatArray, where: BoolArray, digits: int = 4) -> str:
     """'bandwidths 2 to 3.1, 5 and 8 to 40'"""
     edges = np.flatnonzero(np.diff(where, prepend=False, append=False))
     runs = [
-        words.short(grid[start])
-        + (f" to {words.short(grid[stop - 1])}" if stop > start + 1 else "")
+        words.short(grid[start], digits)
+        + (f" to {words.short(grid[stop - 1], digits)}" if stop > start + 1 else "")
         for start, stop in edges.reshape(-1, 2)
     ]
     if len(runs) > _SHOWN_RUNS:

@@ -35,6 +35,9 @@ class EstimatePath(Stored):
     se_at_zero: FloatArray | None = None
     """With `df_at_zero`, what a check uses to test zero, where it knows more of the noise."""
     df_at_zero: FloatArray | None = None
+    folded: bool = False
+    """Whether `max_bias` enters two-sided limits through the folded distribution, and not by being
+    added. That is narrower, since the bias cannot lie on both hands at once."""
 
     @property
     def error(self) -> FloatArray:
@@ -130,3 +133,5 @@ class Calibrated(Protocol):
     def reference(self) -> Reference | None: ...
     @property
     def marks(self) -> tuple[Reference, ...]: ...
+    @property
+    def _effect(self) -> Any: ...

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bwsnooping import limits
-from bwsnooping._typing import Alternative, FloatArray
-from bwsnooping.critical import normal
+from bwsnooping._typing import FloatArray
 from bwsnooping.errors import (
     InputError,
     OffGridWarning,
@@ -28,11 +27,6 @@ LEADING_COLUMNS = ("bandwidth", "estimate", "se", *LIMITS)
 _OPTIONAL = ("corrected_se", "df", "se_at_zero", "df_at_zero", "max_bias")
 # Bandwidths this close, relatively, are the same but for rounding.
 _SAME = 1e-12
-
-
-def normal_quantile(alpha: float, alternative: Alternative) -> float:
-    """The critical value for one estimate."""
-    return normal.upper_quantile(alpha / 2 if alternative == "two-sided" else alpha)
 
 
 def band_limits(band: Calibrated, path: EstimatePath) -> tuple[Limits, Limits]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from bwsnooping import arguments, critical
 from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.critical.inputs import ratios
 from bwsnooping.kernels import KernelLike
+from bwsnooping.storage import Stored
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,25 @@ class Calibration:
     grid_only: bool
     note: str | None = None
 
+    def raised_by(self, step: float) -> Calibration:
+        """With a larger critical value, and p-values that agree with it."""
+        tail = ShiftedTail(self.null_tail, step)
+        return replace(self, critical_value=self.critical_value + step, null_tail=tail)
+
 
 @dataclass(frozen=True)
-class Inference:
+class ShiftedTail(Stored):
+    """The tail of a statistic that is larger by `step`."""
+
+    tail: Callable[[FloatArray], FloatArray]
+    step: float
+
+    def __call__(self, values: FloatArray) -> FloatArray:
+        return self.tail(values - self.step)
+
+
+@dataclass(frozen=True)
+class Inference(Stored):
     """The checked `critical`, `alpha` and `alternative` of a call."""
 
     critical: str

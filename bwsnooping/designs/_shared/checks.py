@@ -29,7 +29,7 @@ from bwsnooping.results.path import EstimatePath
 
 _SQUARABLE = 1e150
 # Below these, Student's t is a rough guide, and its intervals are too wide to say anything.
-_FEWEST_DF, _FEWEST_CLUSTERS = 3, 5
+FEWEST_DF, _FEWEST_CLUSTERS = 3, 5
 _MAX_CELLS = 250_000_000
 
 
@@ -78,8 +78,8 @@ def trusted_start(path: EstimatePath, pieces: Sequence[Piece]) -> tuple[float, s
     """Where a corrected default range should start instead, and why; None if where it does."""
     if path.df is None:
         return None
-    enough = (path.df >= _FEWEST_DF) & np.isfinite(path.error)
-    reason = f"the first bandwidth with {_FEWEST_DF} degrees of freedom"
+    enough = (path.df >= FEWEST_DF) & np.isfinite(path.error)
+    reason = f"the first bandwidth with {FEWEST_DF} degrees of freedom"
     if pieces[0].side.cluster is not None:
         enough &= _cluster_counts(pieces)[0] >= _FEWEST_CLUSTERS
         reason += f" and {_FEWEST_CLUSTERS} clusters{' on each side' * (len(pieces) > 1)}"

@@ -39,6 +39,8 @@ class Wording(NamedTuple):
 
     limits: str
     to_correct: str
+    holds_every_row: bool = False
+    """Whether the widest window does, so that a wider one is no remedy."""
 
 
 BAND = Wording("the band", "small_sample=True widens the limits where they need it")
@@ -178,6 +180,8 @@ def check_sizes(
         if math.isinf(trusted) or not enough.any():
             largest = "Even the largest" if len(grid) > 1 else "The bandwidth"
             remedy = f"{largest}, {grid[-1]:.4g}, is too small: use larger bandwidths"
+            if wording.holds_every_row:
+                remedy = "No larger bandwidth would add a row"
         else:
             # Rows tied at a window's edge have no weight, so that bandwidth is still too small.
             start = trusted if trusted > grid[small][-1] else grid[enough][0]

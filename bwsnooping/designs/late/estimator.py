@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bwsnooping._typing import FloatArray, IntArray
-from bwsnooping.designs._shared.jumps import as_path, fit_jumps, stages
 from bwsnooping.kernels import get_kernel
 from bwsnooping.local import JumpFit, Sides, Specification, arrange, covariance
 from bwsnooping.local.corrections import Correction
 from bwsnooping.numbering import factorized
+from bwsnooping.results.jumps import as_path, fit_jumps, stages
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.designs._shared.checks import check_stored_terms
-from bwsnooping.designs._shared.jumps import with_anchors, with_correction
 from bwsnooping.designs.point.mean_sums import Neighborhood, SummedFits, sums_apply, window_widths
 from bwsnooping.local import SingularFit, Specification, arrange, polynomial_fit, score_products
 from bwsnooping.local.corrections import Correction, Reported, correct
 from bwsnooping.local.regression import Piece
 from bwsnooping.local.sandwich import leverage_scale, norm, score_totals
 from bwsnooping.local.windows import Windows, find_windows, small_sample_factor
+from bwsnooping.results.jumps import with_anchors, with_correction
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 from bwsnooping.threads import checkpoint

@@ -9,7 +9,7 @@ from typing import Any, Never
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative, Column, FloatArray, Frame
 from bwsnooping.columns import Columns, split_columns
-from bwsnooping.designs.rd.fitting import fit_band
+from bwsnooping.designs.rd.effect.fitting import band_with_effect
 from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KernelLike
@@ -109,7 +109,7 @@ def rd_band(
     given = locals()
     options = FitOptions.among(given)
     request = arguments.call_with(BandRequest.checked, given, options)
-    return warned(fit_band(Problem.read(given, request.reading(), options), request))
+    return warned(band_with_effect(Problem.read(given, request.reading(), options), request))
 
 
 @arguments.like(rd_band)
@@ -201,14 +201,14 @@ def _fit_outcomes(shared: Problem, outcomes: list[str], request: BandRequest) ->
 
     def fit(outcome: str) -> Band:
         if outcome not in shared.sample.incomplete:
-            return fit_band(shared.of_outcome(outcome), request)
+            return band_with_effect(shared.of_outcome(outcome), request)
         others = [other for other in outcomes if other != outcome]
         table = shared.table.without(*others)
         if shared.sample.windowed:
             # Only the lazy table can count the rows that this outcome lacks beyond the window.
             own = {name: c for name, c in table.columns.numeric.items() if name not in others}
             table = replace(table.columns, numeric=own).read(request.reading())
-        return fit_band(shared.variant(table.sample(), outcome), request)
+        return band_with_effect(shared.variant(table.sample(), outcome), request)
 
     # The first makes the sort, which the others must not all start at once.
     return [fit(outcomes[0]), *map_threads(fit, outcomes[1:], shared.threads)]

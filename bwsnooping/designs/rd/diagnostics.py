@@ -78,7 +78,8 @@ def diagnose(
     yield from _spanning_clusters(found, wording)
     if np.isfinite(path.estimate).any():
         skew = _skewness(found) if correction is None else correction.skewness
-        name = sample.labels[outcome]
+        name, n_used = sample.labels[outcome], jumps.n_left[-1] + jumps.n_right[-1]
+        wording = wording._replace(holds_every_row=bool(n_used >= sample.n_obs))
         yield from check_sizes(path, fit.pieces, fit.spec.kernel, skew, name, is_given, wording)
 
 

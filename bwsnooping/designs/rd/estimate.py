@@ -209,8 +209,19 @@ def fit_estimate(problem: Problem, wanted: Bandwidths) -> RdEstimate:
         description=describe(sample, problem.outcome, problem.specification(), False, ""),
         settings=settings,
         notes=(*problem.notes, *at_cutoff, *selector_notes, *doubts),
-        rows=KeptRows(estimator, problem.outcome, tuple(subject.covariates), sample.facts()),
+        rows=KeptRows.of(problem, estimator),
     )
+
+
+def robust_test(problem: Problem, method: str) -> dict[str, float]:
+    """The few numbers of `fit_estimate` that a check shows, without its notes or its rows."""
+    spec = replace(problem.specification(), corrected=False)
+    h, b = _select(problem, spec, Bandwidths.checked(method), [])
+    path = estimator_for(problem, _at_bandwidths(spec, h, b), h[1]).path(np.array([h[1]]))
+    jump = jump_from(path, problem.options.alpha, problem.options.alternative)
+    rows = float(path.columns["n_left"][0] + path.columns["n_right"][0])
+    found = {name: getattr(jump, name) for name in ("estimate", "se", "p_value")}
+    return found | {"bandwidth": h[1], "rows": rows}
 
 
 def _select(

@@ -15,13 +15,16 @@ from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.bandwidth.choice import on_each_side
 from bwsnooping.critical import normal
 from bwsnooping.designs._shared.calibration import Inference
-from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, Jump, KeptRows, SmallSampleInterval
+from bwsnooping.designs.rd.effect.fitting import EffectOver, with_effect
+from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, Jump, KeptRows
+from bwsnooping.designs.rd.options import cutoff_in_words
 from bwsnooping.errors import InputError
 from bwsnooping.notes import warned
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
 from bwsnooping.results.band import Band
 from bwsnooping.results.base import Result
+from bwsnooping.results.limits import SmallSampleInterval
 from bwsnooping.results.path import Description, Reference
 from bwsnooping.results.published import breakdown_ratio
 from bwsnooping.results.tidy import Tabulated, confidence_set
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 _WINDOWS = ("h_left", "h_right", "b_left", "b_right", "n_left", "n_right", "n_obs")
 # Beyond this, no real search is wide enough for the number to matter.
 _ANY_SEARCH = 1000
+_NARROWEST_SHARE = 20
 _ON_REQUEST = (
     *("small_sample", "breakdown_ratio", "mean_left", "mean_right"),
     *("first_stage", "reduced_form"),
@@ -92,7 +96,8 @@ class RdEstimate(Result, Tabulated, Jump):
         """The largest ratio of bandwidths that a search may span, with this still significant.
 
         It is for the small-sample interval, if there is one. It is NaN if that holds zero, and inf
-        if even a ratio of 1e6 would not overturn the finding.
+        if even a ratio of 1e6 would not overturn the finding. It takes no account of the bias that
+        a search over wider bandwidths brings in.
         """
         p_value, spec = (self.small_sample or self).p_value, self.rows.estimator.spec
         if not p_value < self.alpha:
@@ -146,6 +151,9 @@ class RdEstimate(Result, Tabulated, Jump):
     ) -> Band:
         """The bias-corrected estimate at every bandwidth from half this one to twice it.
 
+        It covers each bandwidth's own target, which holds whatever bias the correction leaves. For
+        a band that covers the effect, use `rd_effect`.
+
         The specification is this fit's, with both sides' bandwidths and pilots kept in proportion.
         The arguments are those of `rd_band`. The fit keeps no rows for a larger bandwidth.
         """
@@ -172,7 +180,7 @@ class RdEstimate(Result, Tabulated, Jump):
         inference.check_grid(len(grid))
         listed = None if bandwidths is not None else len(grid)
         band = self.rows.band(grid, listed, inference, source, Reference(name, h))
-        return warned(band, already_told=self.notes)
+        return warned(with_effect(band, self.rows), already_told=self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw `band()`."""
@@ -213,16 +221,11 @@ def _summary(fit: RdEstimate) -> list[Block]:
 def _facts(fit: RdEstimate) -> Facts:
     given, show = fit.settings, words.to_precision_of([(fit.reduced_form or fit).se])
     source = f"by {given['method']}" if given["method"] else "as given"
-    cutoff = str(given["cutoff"]).removesuffix(".0")
-    side = given.get("treated", "at_or_above").replace("_", " ")
-    rule = f"{given['x']} {side} {cutoff} is treated"
-    if fit.first_stage is not None or given["deriv"]:
-        rule = f"{given['x']} {side} {cutoff}, against the other side"
     rows = f"{fit.n_left:,} left and {fit.n_right:,} right within h, of {fit.n_obs:,}"
     means = f"{show(fit.mean_left)} just below the cutoff, {show(fit.mean_right)} just above"
     return Facts(
         [
-            ("Cutoff", rule),
+            ("Cutoff", cutoff_in_words(given)),
             ("Bandwidth h", f"{on_each_side(fit.h_left, fit.h_right)}, {source}"),
             ("Pilot b", on_each_side(fit.b_left, fit.b_right)),
             ("Rows", rows),
@@ -273,13 +276,23 @@ def _verdict(fit: RdEstimate) -> str:
     else:
         by = "" if small is None else " by both intervals" if robust else " by either interval"
         said = f"The effect is {'' if robust else 'not '}significant at {level}{by}."
-    if math.isnan(ratio := fit.breakdown_ratio):
-        return said
-    if ratio > _ANY_SEARCH:
+    return f"{said} {_after_a_search(fit)}" if corrected else said
+
+
+def _after_a_search(fit: RdEstimate) -> str:
+    """A search toward wider bandwidths brings in bias, so only a bias-aware test can speak."""
+    h, inference = fit.h_right, Inference("asymptotic", fit.alpha, fit.alternative)
+    try:
+        effect = EffectOver(fit.rows, (h / _NARROWEST_SHARE, BAND_RATIO * h), inference)()
+    except InputError:
+        return "Whether it would survive a search is for rd_effect to say."
+    if not effect.significant:
+        return f"With the worst likely bias it is not: {effect.interval_in_words}; see rd_effect."
+    if (ratio := fit.breakdown_ratio) > _ANY_SEARCH:
         search = f"even if the largest tried were {_ANY_SEARCH:,} times the smallest"
     else:
         search = f"if the largest tried is at most {words.short(ratio, 3)} times the smallest"
-    return f"{said} It stays so after a search over bandwidths, {search}."
+    return f"It stays so after a search over bandwidths, {search}."
 
 
 def _allowances(fit: RdEstimate) -> str:

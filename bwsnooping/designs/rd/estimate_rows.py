@@ -1,4 +1,4 @@
-"""The rows that an RD estimate keeps, and all that it works out from them on request."""
+"""The rows that an RD result keeps, and all that it works out from them on request."""
 
 from __future__ import annotations
 
@@ -13,15 +13,21 @@ from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.columns import SampleFacts
 from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs.rd.diagnostics import Subject
-from bwsnooping.designs.rd.estimator import RdEstimator
+from bwsnooping.designs.rd.estimator import RdEstimator, can_bound_bias
 from bwsnooping.designs.rd.fitting import band_from
 from bwsnooping.designs.rd.options import BandRequest
-from bwsnooping.local import Side
+from bwsnooping.errors import InputError
+from bwsnooping.honest.smoothness import Smoothness
+from bwsnooping.local import Side, Specification
 from bwsnooping.local.single import Coefficient, leading_rows
+from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
-from bwsnooping.results.limits import confidence_limits, excesses
+from bwsnooping.results.limits import (
+    SmallSampleInterval,
+    normal_p_value,
+    normal_quantile,
+)
 from bwsnooping.results.path import EstimatePath, KnownReference, Reference
-from bwsnooping.results.rows import normal_quantile
 from bwsnooping.storage import Stored
 
 BAND_RATIO = 2.0
@@ -44,34 +50,6 @@ class Jump(Stored):
         return f"Jump({', '.join(f'{name}={value:.6g}' for name, value in vars(self).items())})"
 
 
-@dataclass(frozen=True)
-class SmallSampleInterval(Stored):
-    """The robust interval with the corrections of `rd_band`'s `small_sample`.
-
-    In a fuzzy design it inverts a test, and may be unbounded, or leave out the values from
-    `gap_lower` to `gap_upper`.
-    """
-
-    lower: float
-    upper: float
-    p_value: float
-    se: float
-    df: float
-    gap_lower: float = math.nan
-    gap_upper: float = math.nan
-
-
-def _limits_and_p_value(path: EstimatePath, alpha: float, alternative: Alternative) -> list[float]:
-    """lower, upper, the gap's two ends, and the p-value for no effect, at a lone bandwidth."""
-    limits = confidence_limits(path, normal_quantile(alpha, alternative), alternative)
-    statistic = excesses(path, 0.0, alternative).directed(alternative)
-    return [*(float(values[0]) for values in limits), _p_value(float(statistic[0]), alternative)]
-
-
-def _p_value(statistic: float, alternative: Alternative) -> float:
-    return min(math.erfc(statistic / math.sqrt(2)) / (1 if alternative == "two-sided" else 2), 1.0)
-
-
 def jump_from(path: EstimatePath, alpha: float, alternative: Alternative) -> Jump:
     """From an uncorrected path with one bandwidth and a pilot."""
     estimate, se = float(path.estimate[0]), float(path.se[0])
@@ -83,7 +61,9 @@ def jump_from(path: EstimatePath, alpha: float, alternative: Alternative) -> Jum
         robust_se=se,
         lower=-math.inf if alternative == "less" else estimate - margin,
         upper=math.inf if alternative == "greater" else estimate + margin,
-        p_value=_p_value({"two-sided": abs(t), "greater": t, "less": -t}[alternative], alternative),
+        p_value=normal_p_value(
+            {"two-sided": abs(t), "greater": t, "less": -t}[alternative], alternative
+        ),
     )
 
 
@@ -96,6 +76,21 @@ class KeptRows(Stored):
     covariates: tuple[str, ...]
     described: Mapping[str, Any]
     """The sample's `facts()`."""
+    rule: Smoothness | str = "it was stored by an earlier release"
+    """The rule of thumb's bound on curvature, from all rows; or why there is none."""
+
+    @classmethod
+    def of(cls, problem: Problem, estimator: RdEstimator) -> KeptRows:
+        """The estimator's rows. Unless it has a bound of its own, the rule's is worked out now."""
+        covariates, facts = tuple(problem.controls.covariates), problem.sample.facts()
+        rule = estimator.smoothness or _rule_or_reason(problem, estimator.spec)
+        return cls(estimator, problem.outcome, covariates, facts, rule)
+
+    @property
+    def subject(self) -> Subject:
+        """For notes and settings."""
+        sample = SampleFacts(**self.described)
+        return Subject(sample, self.outcome, self.covariates, sample.notes)
 
     def mean(self, place: int, bandwidth: float) -> float:
         """The outcome's conventional fit at the cutoff from one side, without covariates."""
@@ -114,10 +109,7 @@ class KeptRows(Stored):
 
     def small_sample(self, h: float, alpha: float, alternative: Alternative) -> SmallSampleInterval:
         """The pointwise interval of the fit's band."""
-        path = self.estimator.path(np.array([h]))
-        lower, upper, *gap, p_value = _limits_and_p_value(path, alpha, alternative)
-        df = math.nan if path.df is None else float(path.df[0])
-        return SmallSampleInterval(lower, upper, p_value, float(path.error[0]), df, *gap)
+        return SmallSampleInterval.of(self.estimator.path(np.array([h])), alpha, alternative)
 
     def band(
         self,
@@ -128,9 +120,18 @@ class KeptRows(Stored):
         reference: Reference,
     ) -> Band:
         """Over bandwidths that the rows reach."""
-        sample = SampleFacts(**self.described)
-        subject = Subject(sample, self.outcome, self.covariates, sample.notes)
         estimator = replace(self.estimator, widest=float(grid[-1]))
         request = BandRequest(inference, grid, n_grid)
-        band = band_from(subject, estimator, estimator.fitted(grid), request, source)
+        band = band_from(self.subject, estimator, estimator.fitted(grid), request, source)
         return replace(band, find_reference=KnownReference(reference))
+
+
+def _rule_or_reason(problem: Problem, spec: Specification) -> Smoothness | str:
+    if not can_bound_bias(replace(spec, rho=None)):
+        return "a bound on curvature limits it only with order 1 or higher and deriv 0 or 1"
+    if problem.sample.windowed:
+        return "only the rows near the cutoff were loaded"
+    try:
+        return Smoothness((), "holder").cautiously_filled(problem)
+    except InputError:
+        return "the data give no rule of thumb for the curvature"

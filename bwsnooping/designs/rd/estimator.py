@@ -9,13 +9,13 @@ import numpy as np
 
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.arguments import check_covariance_size
-from bwsnooping.designs._shared.jumps import as_path, fit_jumps, stages
 from bwsnooping.honest.bias import BIASES
 from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.local import JumpFit, JumpPath, Sides, Specification, covariance
 from bwsnooping.local.corrections import Correction
 from bwsnooping.problem import Problem
 from bwsnooping.results.at_zero import with_like_sides
+from bwsnooping.results.jumps import as_path, fit_jumps, stages
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 from bwsnooping.threads import checkpoint, threads_for
@@ -47,6 +47,8 @@ class RdEstimator(Stored):
     second_cluster_keys: IntArray | None = None
     like_sides: bool = False
     """Whether no jump means that nothing at all changes at the cutoff, as in a check."""
+    folded: bool = False
+    """See `EstimatePath`."""
 
     def fit(self, bandwidths: FloatArray) -> JumpFit:
         """The windows of these bandwidths, ready to fit."""
@@ -54,12 +56,18 @@ class RdEstimator(Stored):
         threads = threads_for(n_rows, self.threads)
         return JumpFit(self.sides, bandwidths, self.spec, None, threads)
 
+    def up_to(self, widest: float) -> RdEstimator:
+        """With only the rows that bandwidths up to this one reach."""
+        reaches = zip(self.sides, self.spec.reach(widest), strict=True)
+        left, right = (side.within(reach).owned() for side, reach in reaches)
+        return replace(self, sides=(left, right), widest=widest)
+
     def fitted(self, bandwidths: FloatArray) -> Fitted:
         """Estimates at ascending bandwidths, with their parts."""
         fit, jumps, correction = fit_jumps(self.fit, bandwidths, self.widest)
         path = as_path(bandwidths, jumps, correction)
         if self.smoothness is not None:
-            path = with_bias(path, fit, jumps, self.smoothness)
+            path = replace(with_bias(path, fit, jumps, self.smoothness), folded=self.folded)
         if self.like_sides:
             path = with_like_sides(path)
         return Fitted(path, fit, jumps, correction)

@@ -24,6 +24,11 @@ from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
 from bwsnooping.results.path import KnownReference
 
+# Folding is exact at one bandwidth. Over many, the worst admissible bias costs up to 0.2 (Hölder)
+# and 0.4 (Taylor) points of a 95% band, which these restore: benchmarks/folded_band.py.
+_FOR_FOLDING = {"holder": 0.03, "taylor": 0.06}
+_PAST_THE_DATA = 1.1
+
 
 def fit_band(problem: Problem, request: BandRequest) -> Band:
     """What `rd_band` gives."""
@@ -46,8 +51,21 @@ def fit_band(problem: Problem, request: BandRequest) -> Band:
             fitted = estimator.fitted(arguments.log_grid(span.low, span.high, request.n_grid))
         source = str(span)
     band = band_from(Subject.of(problem), estimator, fitted, request, source)
+    band = replace(band, notes=(*band.notes, *_past_the_data(problem, estimator, band.h_range)))
     finders = KnownReference(selected.reference), KnownReference(selected.marks)
     return replace(band, find_reference=finders[0], find_marks=finders[1], lowest=lowest)
+
+
+def _past_the_data(
+    problem: Problem, estimator: RdEstimator, h_range: tuple[float, float]
+) -> list[str]:
+    sides, spec = estimator.sides, estimator.spec
+    if problem.sample.windowed or sum(len(side.distance) for side in sides) < problem.sample.n_obs:
+        return []
+    farthest = max(problem.extents[0] / spec.left_ratio, problem.extents[1])
+    if h_range[1] <= _PAST_THE_DATA * farthest:
+        return []
+    return [f"Bandwidths above {farthest:.4g} hold every row, so wider ones bring nothing new."]
 
 
 def band_from(
@@ -65,6 +83,9 @@ def band_from(
     notes = [*subject.notes, *request.notes, *sample.at_cutoff_notes(distances)]
     notes += diagnose(subject, fitted, is_given=request.grid is not None)
     calibration = _calibrate(estimator, fitted, request.inference, notes)
+    if estimator.folded and request.inference.alternative == "two-sided" and len(path.se) > 1:
+        assert estimator.smoothness is not None
+        calibration = calibration.raised_by(_FOR_FOLDING[estimator.smoothness.kind])
     if not calibration.grid_only:
         notes += mass_points(sample, fitted, request.inference, calibration)
     if request.smoothness is not None and not request.smoothness.bounds:
@@ -74,7 +95,7 @@ def band_from(
         notes.append(f"The second derivative is taken to be at most {estimator.smoothness}.")
     settings = {"function": "rd_band", **fit_settings(sample, outcome, spec)}
     settings |= band_settings(spec, request, path.bandwidth, estimator.smoothness)
-    description = describe(sample, outcome, spec, request.smoothness is not None, range_source)
+    description = describe(sample, outcome, spec, estimator.smoothness is not None, range_source)
     return assemble(
         path, estimator, request.inference, calibration, description, settings, sample, notes
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -125,6 +126,14 @@ def method_in_words(spec: Specification) -> str:
     return ", ".join(parts)
 
 
+def cutoff_in_words(settings: Mapping[str, Any]) -> str:
+    """'margin at or above 0 is treated'"""
+    side = settings.get("treated", "at_or_above").replace("_", " ")
+    rule = f"{settings['x']} {side} {str(settings['cutoff']).removesuffix('.0')}"
+    is_sharp_jump = settings["treatment"] is None and not settings["deriv"]
+    return f"{rule} is treated" if is_sharp_jump else f"{rule}, against the other side"
+
+
 def describe(
     sample: SampleFacts, outcome: str, spec: Specification, is_bias_aware: bool, range_source: str
 ) -> Description:
@@ -149,10 +158,7 @@ def describe(
     elif spec.deriv:
         change = "slope" if spec.deriv == 1 else f"derivative {spec.deriv}"
         effect = f"Change in {change} of {labels[outcome]}"
-    target = (
-        "The band covers theta(h), the quantity that the estimator targets at each bandwidth h. "
-        "That is the RD effect only where bias is negligible."
-    )
+    target = "The band covers theta(h), the effect plus the bias at bandwidth h."
     if is_bias_aware:
         target = (
             "The band allows for the worst-case bias, so it covers theta(0), the RD effect itself, "

@@ -44,13 +44,18 @@ def default_range(
     # One more distinct value than the fit needs, so that it does not merely interpolate.
     stricter = replace(spec, order=spec.order + 1)
     low = _first_bandwidth(sides, stricter, high * min(1, 1000 / n_obs), _hold_enough)
-    if low is None:
-        raise InputError(
-            f"No bandwidth gives {_EFFECTIVE_PER_SIDE} effective observations and enough distinct "
-            "values on each side of the cutoff, so there is no default range. Give the bandwidths "
-            "to report as h_range=(low, high) (--h-range LOW HIGH)."
-        )
     start = "about 50 effective observations"
+    if low is None:
+        # So few rows are most often cell means, each of which is precise.
+        low, start = smallest_usable(sides, stricter, high / 16), "the least usable bandwidth"
+        if low is None:
+            raise InputError(
+                "No bandwidth gives enough distinct values on each side of the cutoff, so there is "
+                "no default range. Give the bandwidths to report as h_range=(low, high) "
+                "(--h-range LOW HIGH)."
+            )
+        if low < (quarter := float(farthest) / 4):
+            low, start = quarter, "a quarter of the data's reach"
     if not low < high:
         high, end = 2 * low, f"twice that bandwidth, since {end.split(',')[0]} holds fewer"
     if spec.corrected and mserd is not None:

@@ -19,12 +19,14 @@ from bwsnooping.columns.lookup import listed_names
 from bwsnooping.designs.rd.band import rd_band
 from bwsnooping.designs.rd.binned import PlotRequest, binned_means, drawn_if, rd_plot
 from bwsnooping.designs.rd.binned_result import BinnedMeans
+from bwsnooping.designs.rd.effect.fitting import EffectRequest, band_with_effect, fit_effect
+from bwsnooping.designs.rd.effect.function import rd_effect
+from bwsnooping.designs.rd.effect.result import RdEffect
 from bwsnooping.designs.rd.estimate import Bandwidths, fit_estimate, rd_estimate
 from bwsnooping.designs.rd.estimate_result import RdEstimate
 from bwsnooping.designs.rd.falsification.balance import BalanceCheck, check_balance, rd_balance
 from bwsnooping.designs.rd.falsification.placebos import PlaceboCheck, check_placebos, rd_placebos
 from bwsnooping.designs.rd.falsification.subgroups import Subgroups, compare_subgroups, rd_subgroups
-from bwsnooping.designs.rd.fitting import fit_band
 from bwsnooping.designs.rd.manipulation.band import density_jumps, manipulation_band
 from bwsnooping.designs.rd.manipulation.result import ManipulationTest
 from bwsnooping.designs.rd.manipulation.single import density_test, manipulation_test
@@ -128,6 +130,18 @@ class RdStudy:
             other._read()
         return other
 
+    @arguments.like(rd_effect)
+    def effect(
+        self,
+        *,
+        smoothness: float | tuple[float, float] | str | None = None,
+        smoothness_class: str = "holder",
+        h_range: tuple[float, float] | None = None,
+    ) -> RdEffect:
+        """Is there an effect, and how large: `rd_effect`."""
+        request = arguments.call_with(EffectRequest.checked, self._given | locals())
+        return self._warned(fit_effect(self._problem, request))
+
     @arguments.like(rd_estimate)
     def estimate(
         self,
@@ -160,7 +174,7 @@ class RdStudy:
         """How the estimate moves with the bandwidth: `rd_band`."""
         given = self._given | locals()
         request = arguments.call_with(BandRequest.checked, given, self._problem.options)
-        return self._warned(fit_band(self._problem, request))
+        return self._warned(band_with_effect(self._problem, request))
 
     @arguments.like(rd_honest)
     def honest(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Never
@@ -14,6 +15,7 @@ from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.columns import Columns, Reading, Sample
 from bwsnooping.columns import Table as Data
 from bwsnooping.columns.cutoff import checked_extents
+from bwsnooping.designs.rd.estimate import robust_test
 from bwsnooping.designs.rd.estimator import RdEstimator
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
 from bwsnooping.designs.rd.falsification.fitting import Fits, check_request
@@ -44,7 +46,19 @@ class BalanceCheck(Check):
     the covariate's `sd`, and the jump and its limits in standard deviations. `ruled_out` is the
     farther of those limits from zero. `sd` is over all rows, unless a note says that it is over
     those within the largest bandwidth, which happens where it is three times smaller there.
+
+    The columns that start with `usual_` are the usual test of one covariate: rdrobust's estimate,
+    se and robust p-value at its cerrd bandwidth, with the rows within that.
     """
+
+    @property
+    def disputed(self) -> list[str]:
+        """The covariates that only the usual test rejects, even with Bonferroni's correction."""
+        table = self.overview
+        if "usual_p_value" not in table:
+            return []
+        is_rejected = table["usual_p_value"] < self.alpha / len(table)
+        return list(table["covariate"][is_rejected & ~(table["adjusted_p_value"] < self.alpha)])
 
     def _conclusion(self) -> str:
         """Which covariates jump; or if none does, how large a jump the data still allow."""
@@ -62,6 +76,12 @@ class BalanceCheck(Check):
             allowed = (
                 f"{words.short(bounds.median(), 2)} standard deviations in half of the covariates, "
                 f"and above {words.short(bounds.max(), 2)} in all ({loosest} is least certain)"
+            )
+        if disputed := self.disputed:
+            return (
+                f"The check is inconclusive. Over its ranges no covariate jumps (overall {p}), but "
+                f"the usual test rejects for {listed(disputed)}. Look at rd_plot for "
+                f"{'it' if len(disputed) == 1 else 'them'}: that is a jump, or a sharp bend."
             )
         return (
             f"No covariate jumps significantly at the cutoff (overall {p}). That does not show "
@@ -85,14 +105,16 @@ class BalanceCheck(Check):
                 f"{row['estimate_sd']:z.3f}",
                 words.interval(row["lower_sd"], row["upper_sd"], "{:z.2f}".format),
                 words.p_cell(row["adjusted_p_value"]),
+                words.p_cell(row.get("usual_p_value", np.nan)),
             ]
             for row in self.overview.to_dict("records")
         ]
         return [
             *self._opening("Covariate balance at the cutoff", "no jump in any covariate"),
-            Table([*header, f"{words.level(self.alpha)} joint", "adj. p"], lines),
+            Table([*header, f"{words.level(self.alpha)} joint", "adj. p", "usual p"], lines),
             self.verdict,
-            f"The means are each side's fit at the cutoff. {READING}",
+            f"The means are each side's fit at the cutoff. {READING} The usual p-value is "
+            "rdrobust's for one covariate, at its cerrd bandwidth.",
         ]
 
 
@@ -169,12 +191,13 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
         raise InputError("covariates is empty. Give at least one column.")
     checked_extents(whole)
     bare = replace(whole, numeric_covariates={}, factors={}, covariate_labels=(), incomplete=())
-    unadjusted, spreads, near_only = problem.variant(bare), {}, []
+    unadjusted, spreads, near_only, usual = problem.variant(bare), {}, [], {}
     for label in whole.covariate_labels:
         with fits.attempt(label):
             for name, tested in _tested_columns(whole, unadjusted, label):
                 with fits.attempt(name):
                     near = _spread_in_window(fits.add_under_null(name, tested))
+                    usual[name] = _usual_test(tested)
                     spreads[name] = _spread(tested.sample["y"], tested.sample.get("weights"))
                     if 0 < near < spreads[name] / _INFLATED:
                         spreads[name] = near
@@ -187,9 +210,10 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
             f"The standard deviation of {listed(near_only)} is over the rows within the largest "
             f"bandwidth, since farther rows make it more than {_INFLATED} times as large."
         )
+    overview = _table(overview_of(joint, "covariate"), fits.bands, spreads, whole.sign)
     return BalanceCheck(
         joint=joint,
-        overview=_table(overview_of(joint, "covariate"), fits.bands, spreads, whole.sign),
+        overview=overview.join(pd.DataFrame([usual[name] for name in fits.bands], overview.index)),
         p_value=joint.p_value,
         alpha=options.alpha,
         skipped=fits.skipped,
@@ -223,6 +247,15 @@ def _tested_columns(
     for code in range(1 if len(factor.levels) == 2 else 0, len(factor.levels)):
         name = f"{label}[{factor.levels[code]}]"
         yield name, unadjusted.with_outcome(name, (values == code).astype(np.float64))
+
+
+def _usual_test(problem: Problem) -> dict[str, float]:
+    """NaN where the selector gives no bandwidth."""
+    options = replace(problem.options, alternative="two-sided")
+    found = dict.fromkeys(("estimate", "se", "p_value", "bandwidth", "rows"), np.nan)
+    with contextlib.suppress(InputError):
+        found = robust_test(problem.with_options(options), "cerrd")
+    return {f"usual_{name}": value for name, value in found.items()}
 
 
 def _spread(values: FloatArray, weights: FloatArray | None) -> float:

@@ -20,7 +20,7 @@ from bwsnooping.designs.rd.fitting import band_from
 from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.errors import InputError
 from bwsnooping.local import Specification
-from bwsnooping.notes import Note, about, warning_of
+from bwsnooping.notes import Distrust, Note, about, warning_of
 from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.results.at_zero import with_like_sides
 from bwsnooping.results.band import Band
@@ -51,6 +51,7 @@ class Fits:
         self.bands: dict[str, Band] = {}
         self.skipped: dict[str, str] = {}
         self._curved: dict[str, Note] = {}
+        self._cut: dict[str, float] = {}
 
     def specification(self, problem: Problem) -> Specification:
         """A check corrects for small samples unless it is told not to."""
@@ -69,8 +70,10 @@ class Fits:
         """With a warning if even that cannot keep curvature out."""
         x, spec = _varying(problem).sample.labels["x"], self.specification(problem)
         span = unbiased_range(problem.all_sides(), spec, x, problem.threads)
+        if span.cut:
+            self._cut[name] = span.high
         if span.curved:
-            self._curved[name] = Note(
+            self._curved[name] = Distrust(
                 f"The mean is so curved, for the spacing of {x}, that curvature alone may reject "
                 "at every usable bandwidth. Try a higher order.",
                 errors.SmoothnessWarning,
@@ -127,7 +130,10 @@ class Fits:
         for category, by_name in self._warnings().items():
             (name, message), *others = ((kind + name, text) for name, text in by_name.items())
             likewise = f" Likewise for {listed(name for name, _ in others)}." if others else ""
-            notes.append(Note(about(name, message) + likewise, category))
+            told = about(name, message)
+            notes.append(type(told)(told + likewise, category))
+        if cut := [f"{kind}{n} (at {h:.3g})" for n, h in self._cut.items() if n in self.bands]:
+            notes.append(f"Curvature cut the range short for {listed(cut)}, which costs power.")
         if widened := [kind + name for name, band in self.bands.items() if _is_widened(band.path)]:
             notes.append(
                 f"The limits for {listed(widened)} are widened where a window may miss the rare "

@@ -53,6 +53,8 @@ class Range:
     high: float
     curved: bool = False
     """The bias is clearly large even at the least bandwidths that the data allow."""
+    cut: bool = False
+    """Curvature ends it below half of where it would otherwise end."""
 
 
 def unbiased_range(sides: Sides, spec: Specification, x_label: str, threads: int) -> Range:
@@ -85,7 +87,9 @@ def unbiased_range(sides: Sides, spec: Specification, x_label: str, threads: int
     too_large = bias > _MOST_BIAS
     last = max(int(too_large.argmax()) - 1, 0) if too_large.any() else len(tried) - 1
     high = float(tried[last])
-    return Range(max(least, high / RATIO), high, curved=bool(bias[last] > 4 * _MOST_BIAS))
+    return Range(
+        max(least, high / RATIO), high, bool(bias[last] > 4 * _MOST_BIAS), high < widest / 2
+    )
 
 
 def _for_misfit(side: Side, spec: Specification) -> Side:

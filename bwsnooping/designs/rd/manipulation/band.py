@@ -26,7 +26,7 @@ from bwsnooping.designs.rd.manipulation.single import manipulation_test
 from bwsnooping.designs.rd.manipulation.tally import Tallies, tallied
 from bwsnooping.errors import InputError, SmoothnessWarning
 from bwsnooping.kernels import Kernel
-from bwsnooping.notes import Note, warned
+from bwsnooping.notes import Distrust, Note, warned
 from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
 from bwsnooping.results.path import Description
@@ -175,7 +175,7 @@ def _curvature_notes(sample: Sample, how: Method, first_significant: float) -> I
     except InputError:
         return  # There is no default range to compare with.
     if first_significant > high:
-        yield Note(
+        yield Distrust(
             f"The jump is significant only at bandwidths above {high:.4g}, where the default range "
             "ends. There the density's curvature alone can cause that. Use smaller bandwidths.",
             SmoothnessWarning,

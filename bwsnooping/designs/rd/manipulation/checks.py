@@ -9,7 +9,7 @@ import numpy as np
 from bwsnooping._typing import FloatArray
 from bwsnooping.designs.rd.manipulation.tally import Tallies, Tally
 from bwsnooping.errors import FewClustersWarning, MassPointsWarning, SparseWindowWarning
-from bwsnooping.notes import Note
+from bwsnooping.notes import Distrust, Note
 
 FEW_ROWS = 30
 """On a side. With fewer rows or clusters, the test does not keep its level."""
@@ -29,11 +29,11 @@ def window_notes(tallies: Tallies, bandwidths: Sequence[float], place: str) -> I
     rows = [int(tally.edges[size]) for tally, size in zip(tallies, sizes, strict=True)]
     remedy = f"{place}, too few for the normal approximation. Use larger bandwidths."
     if min(rows) < FEW_ROWS:
-        yield Note(f"One side holds only {min(rows)} rows{remedy}", SparseWindowWarning)
+        yield Distrust(f"One side holds only {min(rows)} rows{remedy}", SparseWindowWarning)
     elif tallies[0].cluster is not None:
         fewest = min(t.cluster_entries.searchsorted(n) for t, n in zip(tallies, rows, strict=True))
         if fewest < FEW_ROWS:
-            yield Note(f"One side holds only {fewest} clusters{remedy}", FewClustersWarning)
+            yield Distrust(f"One side holds only {fewest} clusters{remedy}", FewClustersWarning)
     for tally in tallies:
         nearest = tally.distance[: _GAPS + 1]
         if len(nearest) > _GAPS and nearest[0] > _HOLE_FACTOR * np.diff(nearest).mean():
@@ -76,7 +76,7 @@ def tie_notes(
             MassPointsWarning,
         )
     if tallies[0].cluster is None and (dispersion := _excess_dispersion(tallies, sizes)):
-        yield Note(
+        yield Distrust(
             f"Counts at neighbouring values of {name} vary {dispersion:.1f} times as much as those "
             "of independent rows would, so the standard errors are too small and the test can "
             "reject without manipulation. If rows share a group's value, give cluster= or keep one "

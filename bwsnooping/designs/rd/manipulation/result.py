@@ -19,7 +19,7 @@ from bwsnooping.local import SingularFit
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
 from bwsnooping.results.base import Result
-from bwsnooping.results.rows import normal_quantile
+from bwsnooping.results.limits import normal_quantile
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,9 +23,9 @@ from bwsnooping.designs.rd.manipulation.selector import (
 from bwsnooping.designs.rd.manipulation.tally import Slope, Tallies, Tally, count_clusters, tallied
 from bwsnooping.errors import InputError, MassPointsWarning
 from bwsnooping.local import SingularFit
-from bwsnooping.notes import Note, warned
+from bwsnooping.notes import Distrust, Note, warned
 from bwsnooping.problem import Problem
-from bwsnooping.results.rows import normal_quantile
+from bwsnooping.results.limits import normal_quantile
 
 # Only with fewer distinct values in a window can the selector's floor have widened it.
 _COARSE_VALUES = 100
@@ -202,7 +202,7 @@ def _coarseness_notes(
     except InputError:
         return  # The narrower pilots have no fit, so there is nothing to compare with.
     if min(widths) > _TOO_WIDE * safe:
-        yield Note(
+        yield Distrust(
             f"The bandwidths are well above {safe:.4g}, the best for this density, as when the "
             f"selector widens them to hold enough distinct values of {sample.labels['x']}. "
             "Curvature alone can then reject. Use manipulation_band, or a smaller bandwidth.",

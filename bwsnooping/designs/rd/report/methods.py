@@ -9,6 +9,7 @@ from bwsnooping.honest.smoothness import CLASS_NAMES
 from bwsnooping.report import words
 
 if TYPE_CHECKING:
+    from bwsnooping.designs.rd.effect.result import RdEffect
     from bwsnooping.designs.rd.estimate_result import RdEstimate
     from bwsnooping.designs.rd.falsification.check import Check
     from bwsnooping.designs.rd.falsification.placebos import PlaceboCheck
@@ -97,6 +98,23 @@ def estimate(fit: RdEstimate) -> str:
     else:
         how = f"uses Student's t with the degrees of freedom of {_WELCH}"
     return f"{text} The small-sample interval {how}{inverted}."
+
+
+def effect(fit: RdEffect) -> str:
+    """The bound, the bandwidth and the band."""
+    bound = words.short(fit.smoothness)
+    if fit.treatment_smoothness is not None:
+        bound += f" for the outcome and {words.short(fit.treatment_smoothness)} for the treatment"
+    source = "by assumption"
+    if fit.settings["smoothness"] is None:
+        source = "the most that a quartic shows on all of a side or on its nearest 90%"
+    inverted = f", and inverts a test as in {_FUZZY}" if fit.first_stage is not None else ""
+    return (
+        f"Our interval for the effect allows for the worst-case bias as in {_SIMPLE}{inverted}. "
+        f"It bounds the second derivative at {bound}, {source}, and takes the bandwidth with the "
+        f"least worst-case mean squared error, {words.short(fit.bandwidth)}. Its band allows for "
+        f"a search from half that to twice it, after {_SNOOPING}."
+    )
 
 
 def band(found: Band) -> str:

@@ -7,14 +7,14 @@ from html import escape
 from itertools import count
 from typing import NamedTuple
 
-from bwsnooping.designs.rd.report.section import CONCERN, NOT_RUN, Picture, Section
+from bwsnooping.designs.rd.report.section import CONCERN, INCONCLUSIVE, NOT_RUN, Picture, Section
 from bwsnooping.designs.rd.report.style import STYLE
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Table, as_html, tag
 
 GENERATOR = '<meta name="generator" content="bwsnooping">'
 # Nothing is green: a check that does not reject has shown nothing.
-_LOOKS = {CONCERN: "concern", NOT_RUN: "absent"}
+_LOOKS = {CONCERN: "concern", INCONCLUSIVE: "concern", NOT_RUN: "absent"}
 
 
 class Contents(NamedTuple):
@@ -52,14 +52,17 @@ def article(report: Contents) -> str:
     """The report with its style, which touches nothing around it."""
     figure_numbers, told = count(1), set[str]()
     references = _listed(report.references, "references")
+    leading = [section for section in report.sections.values() if section.name == "effect"]
     parts = [
         tag("h1", report.title),
         _block(Facts(report.facts)),
+        *(_part(s.name, s.title, _lead(s, figure_numbers)) for s in leading),
         _part("overview", "Overview", _overview(report)),
         _part("warnings", "Warnings and notes", _warnings(report)),
         *(
             _part(s.name, s.title, _section(s, figure_numbers, told))
             for s in report.sections.values()
+            if s not in leading
         ),
         _part("methods", "Methods", [tag("p", report.methods), references]),
         _part("rerun", "To rerun it", _rerun(report)),
@@ -79,6 +82,13 @@ def _listed(items: Iterable[str], look: str) -> str:
 
 def _finding(section: Section) -> str:
     return f'<span class="finding {_LOOKS.get(section.finding, "")}">{section.finding}</span>'
+
+
+def _lead(effect: Section, figure_numbers: Iterator[int]) -> Iterator[str]:
+    """The answer, its figure and what it assumes."""
+    yield f'<p class="verdict">{_finding(effect)} {tag("span", effect.verdict)}</p>'
+    yield from (_figure(picture, next(figure_numbers)) for picture in effect.pictures)
+    yield from (_block(block) for block in effect.details if isinstance(block, str))
 
 
 def _overview(report: Contents) -> Iterator[str]:

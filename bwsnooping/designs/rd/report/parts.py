@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from bwsnooping.designs.rd.binned import PlotRequest
+from bwsnooping.designs.rd.effect.fitting import EffectRequest, band_with_effect, fit_effect
 from bwsnooping.designs.rd.estimate import Bandwidths, fit_estimate
 from bwsnooping.designs.rd.falsification.balance import check_balance
 from bwsnooping.designs.rd.falsification.placebos import check_placebos
 from bwsnooping.designs.rd.falsification.subgroups import compare_subgroups
-from bwsnooping.designs.rd.fitting import fit_band
 from bwsnooping.designs.rd.manipulation.band import density_jumps
 from bwsnooping.designs.rd.manipulation.single import density_test
 from bwsnooping.designs.rd.options import BandRequest
@@ -21,6 +23,7 @@ from bwsnooping.designs.rd.report.pictures import binned, binned_picture, drawn
 from bwsnooping.designs.rd.report.plan import Plan
 from bwsnooping.designs.rd.report.section import (
     CONCERN,
+    INCONCLUSIVE,
     NOT_REJECTED,
     NOT_RUN,
     Picture,
@@ -29,18 +32,47 @@ from bwsnooping.designs.rd.report.section import (
 )
 from bwsnooping.errors import InputError
 from bwsnooping.honest.interval import honest_interval
+from bwsnooping.notes import Distrust
+from bwsnooping.problem import Problem
 from bwsnooping.report import words
 from bwsnooping.results import band_summary
 from bwsnooping.results.band import Band
 from bwsnooping.results.tidy import confidence_set
 
 _FILLED = "A filled marker is significant after the whole search."
+# Cells are evenly spaced but for rounding, for months of unequal length, and for a few empty ones.
+_EVEN, _MOST_GAPS = 1.15, 0.75
 
 
 def _significance(p_value: float, alpha: float) -> str:
     if math.isnan(p_value):
         return "no test"
     return "significant" if p_value < alpha else "not significant"
+
+
+def _agreed(fit: Any, small_sample: Any) -> str:
+    """The finding of a peer's interval, if the small-sample one bears it out."""
+    findings = {_significance(own.p_value, fit.alpha) for own in (fit, small_sample or fit)}
+    return findings.pop() if len(findings) == 1 else "mixed"
+
+
+def _effect(plan: Plan) -> Iterator[Section]:
+    given = {"treatment": plan.given.get("treatment"), **plan.arguments("effect")}
+    effect = fit_effect(plan.problem, EffectRequest.checked(**given))
+    caption = (
+        "The estimate at each bandwidth, and a band that covers the effect at all of them at once. "
+        "It widens with noise on the left and with bias on the right."
+    )
+    estimate = words.to_precision_of([effect.se])(effect.estimate)
+    yield section_of(
+        "effect",
+        effect,
+        finding=_significance(effect.p_value, effect.alpha),
+        verdict=f"The estimate is {estimate}, with {effect.interval_in_words}. {effect.verdict}",
+        p_value=effect.p_value,
+        pictures=(drawn("effect", caption, effect.plot),),
+        method=methods.effect(effect),
+    )
 
 
 def _plot(plan: Plan) -> Iterator[Section]:
@@ -62,7 +94,7 @@ def _plot(plan: Plan) -> Iterator[Section]:
 def _estimate(plan: Plan) -> Iterator[Section]:
     fit = fit_estimate(plan.problem, Bandwidths.checked(**plan.arguments("estimate")))
     show, small = words.to_precision_of([fit.se]), fit.small_sample
-    findings = {_significance(own.p_value, fit.alpha) for own in (fit, small or fit)}
+
     verdict = (
         f"The estimate is {show(fit.estimate)}. Corrected for bias it is "
         f"{show(fit.robust_estimate)}, with a robust {words.level(fit.alpha)} interval of "
@@ -81,7 +113,7 @@ def _estimate(plan: Plan) -> Iterator[Section]:
     yield section_of(
         "estimate",
         fit,
-        finding=findings.pop() if len(findings) == 1 else "mixed",
+        finding=_agreed(fit, small),
         verdict=f"{verdict}. {fit._blocks()[-1]}",
         p_value=(small or fit).p_value,
         pictures=tuple(pictures),
@@ -103,22 +135,16 @@ def _band(plan: Plan) -> Iterator[Section]:
     given = plan.arguments("band")
     if "bandwidth" not in plan.given:
         given["reference"] = plan.given.get("method", "mserd")
-    band = fit_band(plan.problem, BandRequest.checked(plan.problem.options, **given))
-    everywhere, p_value, verdict = _band_findings(band)
+    band = band_with_effect(plan.problem, BandRequest.checked(plan.problem.options, **given))
     low, high = map(words.short, band.h_range)
-    finding = _significance(p_value, band.alpha)
-    if everywhere:
-        finding = "significant"
-    elif p_value < band.alpha:
-        finding = "partly significant"
+    verdict, finding, p_value = " ".join(band_summary.findings(band)), "bias not checked", math.nan
+    with contextlib.suppress(InputError):
+        p_value = band._effect.p_value
+        finding = _significance(p_value, band.alpha)
     caption = (
-        "The estimate at each bandwidth. The uniform band holds at all of them at once, and a "
-        "pointwise interval only at one that was chosen in advance."
+        "The estimate at each bandwidth. The uniform band covers the effect plus each bandwidth's "
+        "bias at all of them at once, and a pointwise interval only at one chosen in advance."
     )
-    if (varies := band.tests().not_constant) is not None and varies.rejected:
-        verdict += f" {varies.conclusion}"
-    if "rho" not in given:
-        verdict += " The band does not allow for bias, which tends to grow with the bandwidth."
     if is_fuzzy := "treatment" in plan.given:
         caption += " Below are the first stage and the reduced form."
     yield section_of(
@@ -147,21 +173,41 @@ def _honest(plan: Plan) -> Iterator[Section]:
     yield section_of(
         "honest",
         fit,
-        finding=_significance(fit.p_value, fit.alpha),
+        finding=_agreed(fit, fit.small_sample),
         verdict=verdict,
-        p_value=fit.p_value,
+        p_value=(fit.small_sample or fit).p_value,
         method=methods.honest(fit, is_rule),
     )
 
 
+def _judged(rejected: bool, notes: Iterable[str], verdict: str) -> dict[str, Any]:
+    """A check's finding and verdict. A rejection that its own warnings distrust shows nothing."""
+    if not rejected:
+        return {"finding": NOT_REJECTED, "verdict": verdict}
+    if any(isinstance(note, Distrust) for note in notes):
+        doubt = "But by its own warning it can reject when nothing is wrong, so it is inconclusive."
+        return {"finding": INCONCLUSIVE, "verdict": f"{verdict} {doubt}"}
+    return {"finding": CONCERN, "verdict": verdict}
+
+
+def _with_a_density(plan: Plan) -> Problem:
+    """The problem, unless its rows are cell means or a time series, whose x has no density."""
+    gaps = np.concatenate([np.diff(side.distance) for side in plan.problem.all_sides()])
+    if len(gaps) and gaps.min() > 0 and np.mean(gaps < _EVEN * gaps.min()) >= _MOST_GAPS:
+        raise InputError(
+            f"Each row has its own, evenly spaced value of {plan.settings['x']}, as cell means or "
+            "a time series have, so there is no density to test."
+        )
+    return plan.problem
+
+
 def _manipulation(plan: Plan) -> Iterator[Section]:
-    test = density_test(plan.problem)
+    test = density_test(_with_a_density(plan))
     caption = f"The histogram of {plan.settings['x']} near the cutoff, and each side's density."
     yield section_of(
         "manipulation",
         test,
-        finding=CONCERN if test.rejected else NOT_REJECTED,
-        verdict=test.conclusion,
+        **_judged(test.rejected, test.notes, test.conclusion),
         p_value=test.p_value,
         pictures=(drawn("manipulation", caption, test.plot),),
         method=methods.manipulation(test),
@@ -169,16 +215,16 @@ def _manipulation(plan: Plan) -> Iterator[Section]:
 
 
 def _manipulation_band(plan: Plan) -> Iterator[Section]:
-    band = density_jumps(plan.problem)
+    band = density_jumps(_with_a_density(plan))
     everywhere, p_value, verdict = _band_findings(band)
     rejected, (low, high) = everywhere or p_value < band.alpha, map(words.short, band.h_range)
     verdict = f"The jump in the density was estimated at bandwidths {low} to {high}. {verdict}"
     caption = "The jump in the density at the cutoff, at each bandwidth."
+    remains = "Every jump inside the band remains possible."
     yield section_of(
         "manipulation_band",
         band,
-        finding=CONCERN if rejected else NOT_REJECTED,
-        verdict=verdict if rejected else f"{verdict} Every jump inside the band remains possible.",
+        **_judged(rejected, band.notes, verdict if rejected else f"{verdict} {remains}"),
         p_value=p_value,
         pictures=(drawn("manipulation_band", caption, band.plot),),
         method=methods.manipulation_band(band),
@@ -187,8 +233,7 @@ def _manipulation_band(plan: Plan) -> Iterator[Section]:
 
 def _check(name: str, check: Any, caption: str, **fields: Any) -> Section:
     own = {
-        "finding": CONCERN if check.rejected else NOT_REJECTED,
-        "verdict": check.verdict,
+        **_judged(check.rejected, check.notes, fields.pop("verdict", check.verdict)),
         "p_value": check.p_value,
         "pictures": (drawn(name, f"{caption} {_FILLED}", check.plot),),
     }
@@ -203,7 +248,8 @@ def _balance(plan: Plan) -> Iterator[Section]:
         )
     check = check_balance(plan.balanced, plan.problem.options, plan.arguments("balance"))
     caption = "Each covariate's jump at the cutoff, with intervals that hold together."
-    yield _check("balance", check, caption, method=methods.balance(check))
+    doubted = {"finding": INCONCLUSIVE} if check.disputed and not check.rejected else {}
+    yield _check("balance", check, caption, method=methods.balance(check), **doubted)
 
 
 def _placebos(plan: Plan) -> Iterator[Section]:
@@ -249,6 +295,7 @@ def _subgroups(plan: Plan) -> Iterator[Section]:
 
 
 PARTS: dict[tuple[str, ...], Callable[[Plan], Iterator[Section]]] = {
+    ("effect",): _effect,
     ("plot",): _plot,
     ("estimate",): _estimate,
     ("band",): _band,

@@ -29,12 +29,13 @@ _OUTCOME = ("y", "covariates", "treatment")
 # Every part uses the shared options but for these, and beside them its own.
 _IGNORED = {
     "plot": ("treatment", "cluster", *_FIT),
-    "honest": ("order", "deriv", "small_sample"),
+    "honest": ("order", "deriv"),
     "manipulation": (*manipulation.IGNORED, *(name for name in _FIT if name != "alpha")),
     "balance": _OUTCOME,
 }
 _IGNORED["manipulation_band"] = _IGNORED["manipulation"]
 OWN_OPTIONS = {
+    "effect": ("smoothness", "smoothness_class"),
     "plot": (),
     "estimate": ("method", "bandwidth", "pilot", "rho", "scaleregul"),
     "band": ("rho", "h_range", "n_grid", "critical"),

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping.designs.rd.report import methods, page, saving
-from bwsnooping.designs.rd.report.section import CHECKS, CONCERN, Section
+from bwsnooping.designs.rd.report.section import CHECKS, CONCERN, INCONCLUSIVE, Section
 from bwsnooping.errors import InputError
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table, as_text
@@ -32,8 +32,8 @@ class RdReport(Result):
     Attributes
     ----------
     sections : dict of Section
-        "plot", "estimate", "band", "honest", "manipulation", "manipulation_band", "balance",
-        "placebos", "donut" and, with `by`, "subgroups".
+        "effect", "plot", "estimate", "band", "honest", "manipulation", "manipulation_band",
+        "balance", "placebos", "donut" and, with `by`, "subgroups".
     command : tuple of str or None
         The command line, if it came from one.
     """
@@ -85,6 +85,9 @@ class RdReport(Result):
                 "that the design is valid: a check can miss a violation, above all in a small "
                 "sample."
             )
+        if doubted := [one.title.lower() for one in ran if one.finding == INCONCLUSIVE]:
+            said = said.replace("of the design rejects", "of the design clearly rejects")
+            said += f" Inconclusive: {', '.join(doubted)}."
         missing = [one.title.lower() for one in self.judged if not one.ran]
         return f"{said} Not run: {', '.join(missing)}." if missing else said
 
@@ -163,12 +166,14 @@ class RdReport(Result):
 
     def _blocks(self) -> list[Block]:
         rows = [[one.title, one.finding, words.p_cell(one.p_value)] for one in self.judged]
+        verdicts = {one.name: f"{one.title}: {one.verdict}" for one in self.judged}
         return [
             Heading(self.title),
             Facts(self.facts),
+            verdicts.pop("effect", ""),
             Table(["part", "finding", "p-value"], rows),
             self.verdict,
-            *(f"{one.title}: {one.verdict}" for one in self.judged),
+            *verdicts.values(),
         ]
 
     def _fields(self) -> dict[str, Any]:

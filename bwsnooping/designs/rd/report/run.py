@@ -70,9 +70,9 @@ def rd_report(
 ) -> RdReport:
     """Run a whole regression discontinuity study, for one page that holds no rows of data.
 
-    It has the binned plot, the estimate, the band, the bias-aware interval, and the checks for
-    manipulation, balance, false cutoffs and the donut. A part that cannot run says why, and the
-    rest go on. The notes say which parts did not use an option.
+    It has the effect, the binned plot, rdrobust's estimate, the band, RDHonest's interval, and the
+    checks for manipulation, balance, false cutoffs and the donut. A part that cannot run says why,
+    and the rest go on. The notes say which parts did not use an option.
 
     Parameters
     ----------
@@ -133,7 +133,7 @@ def whole_report(problem: Problem, given: Mapping[str, Any]) -> tuple[RdReport, 
         except (BwsnoopingError, ArithmeticError, np.linalg.LinAlgError) as error:
             sections |= {n: Section(name=n, finding=NOT_RUN, verdict=str(error)) for n in names}
     ran = [name for name, section in sections.items() if section.ran]
-    if not {"estimate", "band", "honest"} & set(ran):
+    if not {"effect", "estimate", "band", "honest"} & set(ran):
         raise InputError(f"The effect cannot be estimated. {sections['estimate'].verdict}")
     report = RdReport(
         sections=sections,

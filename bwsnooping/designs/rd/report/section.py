@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bwsnooping.results.base import Result
 
 TITLES = {
+    "effect": "Effect",
     "plot": "Binned plot",
     "estimate": "Estimate",
     "band": "Band over bandwidths",
@@ -32,6 +33,7 @@ TITLES = {
 CHECKS = ("manipulation", "manipulation_band", "balance", "placebos", "donut")
 """The parts that can speak against the design."""
 NOT_RUN, CONCERN, NOT_REJECTED = "not run", "concern", "not rejected"
+INCONCLUSIVE = "inconclusive"
 _BLOCKS: dict[str, Any] = {kind.__name__: kind for kind in (Heading, Facts, Table, NoteList, str)}
 
 

@@ -1,0 +1,1 @@
+"""Is there an effect? One interval that allows for bias, and a band that allows for the search."""
