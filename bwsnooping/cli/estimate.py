@@ -38,7 +38,7 @@ _rule = options.together(
 @options.variance
 @options.exact_ties
 @options.level
-@option("--small-sample/--no-small-sample", default=True, help="Correct for small samples.")
+@options.small_sample_flag("Correct for small samples, as by default.")
 @options.threads
 @writes(plot=True)
 def effect(source: Source, output: Output, **given: Any) -> None:

@@ -45,7 +45,7 @@ _interval = options.together(
 @options.smoothness("A bound on |f''|. By default, a rule of thumb.")
 @_design
 @_interval
-@option("--small-sample/--no-small-sample", default=True, help="Show the corrected interval too.")
+@options.small_sample_flag("Show the corrected interval too, as by default.")
 @writes()
 def honest(source: Source, output: Output, **given: Any) -> None:
     """An interval that allows for the worst-case bias."""

@@ -239,12 +239,19 @@ def rd_data(*left_out: str) -> Decorator:
     return together(*(added for name, added in _DATA_OPTIONS.items() if name not in left_out))
 
 
-small_sample = option(
-    "--small-sample/--no-small-sample",
-    default=None,
-    callback=lambda _, __, given: "auto" if given is None else given,
-    help="Correct the limits for small samples. By default they are, except in a sharp design on "
-    "given bandwidths with no covariates or clusters.",
+def small_sample_flag(help: str) -> Decorator:
+    """Left out, it means 'auto'."""
+    return option(
+        "--small-sample/--no-small-sample",
+        default=None,
+        callback=lambda _, __, given: "auto" if given is None else given,
+        help=help,
+    )
+
+
+small_sample = small_sample_flag(
+    "Correct the limits for small samples. By default they are, except in a sharp design on given "
+    "bandwidths with no covariates or clusters."
 )
 random = together(
     option("--seed", default=0, help="Results depend on this, and not on the number of workers."),

@@ -18,6 +18,7 @@ RD = "rd data.csv --y y --x x --h-range 0.3 1 --n-grid 6"
 GRID = {"h_range": (0.3, 1), "n_grid": 6}
 FUNCTIONS = {
     "rd": "rd_band",
+    "effect": "rd_effect",
     "estimate": "rd_estimate",
     "report": "rd_report",
     "manipulation": "manipulation_test",
@@ -76,6 +77,12 @@ CASES = [
         " --no-small-sample --reference mserd",
         {**YX, **GRID, "treated": "below", "donut": 0.01, "absorb": ["group"]}
         | {"small_sample": False, "reference": "mserd"},
+    ),
+    ("effect", "--y y --x x --treatment d", {**YX, "treatment": "d"}),
+    (
+        "effect",
+        "--y y --x x --smoothness 2 --h-range 0.3 1",
+        {**YX, "smoothness": 2, "h_range": (0.3, 1)},
     ),
     ("estimate", "--y y --x x --cluster school", {**YX, "cluster": "school"}),
     ("manipulation", "--x x --bandwidth 0.4,0.5", {"x": "x", "bandwidth": (0.4, 0.5)}),

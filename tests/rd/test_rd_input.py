@@ -53,7 +53,7 @@ def with_value(values, value):
         ({"h_range": (1e-7, 1)}, "ratio"),
         ({"bandwidths": [0.5]}, "h_range or bandwidths, not both"),
         ({"h_range": None, "bandwidths": [0.5, -1]}, "bandwidths must be positive"),
-        ({"h_range": None, "y": Y[:30], "x": X[:30]}, "no default range.*h_range"),
+        ({"h_range": None, "y": Y[:4], "x": [-2, -1, 1, 2]}, "no default range.*h_range"),
         ({"n_grid": 10**9}, "n_grid must be a whole number from 1 to 100,000"),
         ({"n_grid": 5000, "critical": "design"}, "at most 2,000 estimates"),
         ({"kernel": "triangle"}, "Did you mean 'triangular'"),

@@ -259,8 +259,9 @@ def test_a_summary_gives_one_verdict():
     assert band.tests().all_significant.rejected
     assert not band.tests().some_significant.rejected
     said = " ".join(band.summary().split())
-    assert "the result is significant" in said
-    assert "not significant" not in said
+    assert "so no search could have changed that" in said
+    assert "contains zero" not in said
+    assert said.count("significant") == 1
 
 
 def test_a_corrected_band_reruns_from_its_json():

@@ -134,7 +134,7 @@ def test_the_page_stands_alone_and_names_stay_text(report, tmp_path):
     assert len(ids) == len(set(ids))
     links = {value for name, value in page.attributes if name.endswith("href")}
     assert links <= {"data:,", *(f"#{name}" for name in ids)}
-    assert page.tags.count("svg") == len(list(tmp_path.glob("r_files/*.pdf"))) == 8
+    assert page.tags.count("svg") == len(list(tmp_path.glob("r_files/*.pdf"))) == 9
     assert AGE in Page(report.sections["balance"].pictures[0].svg).texts
     assert Y in Page(report.sections["plot"].pictures[0].svg).texts
     tables = list(tmp_path.glob("r_files/*.tex"))
@@ -178,7 +178,7 @@ def test_failed_parts_say_why_and_leave_no_old_files(report, undrawn, tmp_path, 
     with pytest.warns(bws.BwsnoopingWarning) as issued:
         found = bws.rd_report(np.where(x > 3, np.nan, y), x, treated="below", **own)
     assert sum("missing" in str(one.message) for one in issued) == 1
-    assert "[9/9] Subgroups" in capsys.readouterr().err
+    assert "[10/10] Subgroups" in capsys.readouterr().err
     not_run = {name: one.verdict for name, one in found.sections.items() if not one.ran}
     assert list(not_run) == ["balance", "placebos", "donut", "subgroups"]
     assert "needs 2 to" in not_run["subgroups"]
@@ -263,7 +263,7 @@ def test_the_command_needs_only_a_data_set(dataset, undrawn, tmp_path, monkeypat
     done = run("--dataset", "lee08")
     assert done.exit_code == 0
     assert "t = 1.43" in " ".join(done.stdout.split())
-    assert "[1/8]" in done.stderr
+    assert "[1/9]" in done.stderr
     text = "".join(Page((tmp_path / "report.html").read_text(encoding="utf-8")).texts)
     assert "bwsnooping report --dataset lee08" in text
     assert "data = bws.datasets.load('lee08')" in text

@@ -36,7 +36,7 @@ def drawn(band, **options):
     [
         ([3, 4, 5], "lies above zero at every bandwidth on the grid"),
         ([np.nan, -3, -4], "lies below zero at every bandwidth with an estimate"),
-        ([0, 3, 3, 0, 3], "lies above zero at bandwidths 2 to 3 and 5:"),
+        ([0, 3, 3, 0, 3], "lies above zero at bandwidths 2 to 3 and 5."),
         ([3, 0, -3], "above zero at bandwidth 1 and below zero at bandwidth 3"),
         ([3, 0] * 6, "at 6 bandwidths, in 6 stretches between 1 and 11"),
         ([0, 1], "contains zero at every bandwidth"),
@@ -44,7 +44,7 @@ def drawn(band, **options):
         ([np.nan, np.nan, 1], "no estimate with a positive standard error at bandwidths 1 to 2"),
     ],
 )
-def test_summary_says_where_the_effect_is_significant(estimate, sentence):
+def test_summary_says_where_the_band_leaves_out_zero(estimate, sentence):
     assert sentence in said(given_band(estimate))
 
 
@@ -59,7 +59,7 @@ def test_summary_gives_range_target_reference_and_notes():
 
 def test_summary_shows_no_interval_that_the_critical_value_does_not_cover():
     outside = said(toy_band(find_reference=partial(Reference, "Rule", 50.0)))
-    assert "50 (Rule), outside the range" in outside
+    assert "50 (Rule, outside the range)" in outside
     assert "ref." not in outside
     assert "7.119 1.963 0.375 (1.228, 2.697) (1.029, 2.896) 71 85 near ref." in said(
         toy_band(grid_only=True)

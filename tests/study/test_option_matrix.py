@@ -20,6 +20,7 @@ NO_INTERVAL = {"small_sample", "alpha", "alternative"}
 DENSITY = SHARP | CONTROLS | VARIANCE | {"weights", "donut", "deriv", "small_sample", "threads"}
 # By function: its command, its method of a study, and the shared options that do not apply to it.
 MATRIX = {
+    "rd_effect": ("effect", "effect", set()),
     "rd_estimate": ("estimate", "estimate", set()),
     "rd_band": ("rd", "band", set()),
     "rd_bands": ("rd", None, set()),
@@ -35,7 +36,7 @@ MATRIX = {
     "rd_subgroups": ("subgroups", "subgroups", {"alternative"}),
     "manipulation_test": ("manipulation", "manipulation", DENSITY | {"alternative"}),
     "manipulation_band": ("manipulation-band", "manipulation_band", DENSITY),
-    "rd_honest": ("honest", "honest", LOCAL_LINEAR | {"small_sample"}),
+    "rd_honest": ("honest", "honest", LOCAL_LINEAR),
     "smoothness_sensitivity": ("sensitivity", None, LOCAL_LINEAR | {"small_sample"}),
     "max_smoothness": ("max-smoothness", None, SHARP | LOCAL_LINEAR | {"small_sample"}),
     "smoothness_bound": (

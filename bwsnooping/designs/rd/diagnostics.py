@@ -131,7 +131,8 @@ def _zero_variance(sample: SampleFacts, outcome: str, fit: JumpFit, exact: BoolA
 
 def _spanning_clusters(found: Fitted, wording: Wording) -> Iterator[Note]:
     fit = found.fit
-    if fit.sides[0].cluster is None or fit.spec.pooled:
+    # Corrected limits count such a cluster once, so there is nothing to act on.
+    if fit.sides[0].cluster is None or fit.spec.pooled or found.correction is not None:
         return
     left, right = (
         s.groupings()[0][: w.size[-1]] for s, w in zip(fit.sides, fit.windows, strict=True)
@@ -139,12 +140,9 @@ def _spanning_clusters(found: Fitted, wording: Wording) -> Iterator[Note]:
     size = 1 + max(left.max(), right.max())
     spans = (np.bincount(left, minlength=size) > 0) & (np.bincount(right, minlength=size) > 0)
     if count := np.count_nonzero(spans):
-        limits = f"so does {wording.limits}"
-        if found.correction is not None:
-            limits = "the limits count each once"
         yield Note(
             f"{count:,} clusters have rows on both sides of the cutoff. As in rdrobust, se treats "
-            f"their two parts as independent; {limits}."
+            f"their two parts as independent; so does {wording.limits}."
         )
 
 
