@@ -108,6 +108,10 @@ class SmallSampleWarning(BwsnoopingWarning):
     """Some windows hold too few rows for normal intervals, given the outcome or the covariates."""
 
 
+class DependenceWarning(BwsnoopingWarning):
+    """Rows share their noise in a way that the standard errors do not allow for."""
+
+
 class IdentificationWarning(BwsnoopingWarning):
     """Covariates or fixed effects jump at the cutoff themselves, so the effect has no estimate."""
 

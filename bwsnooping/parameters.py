@@ -36,6 +36,10 @@ weights : array_like or str, optional
     Non-negative weights that multiply the kernel's. A row of weight zero counts as absent.
 cluster : array_like, str or two of those, optional
     Cluster labels of any type. Two columns give two-way clusters.
+serial : bool or float
+    Allow for correlation between rows that are near in x, as in a time series, by clustering on
+    blocks of x. True takes their length from the residuals; a number is the length, in the units
+    of x. With one `cluster`, such as the station, the clusters are two-way.
 kernel : str or callable
     "triangular", "uniform", "epanechnikov", "biweight", "triweight", "cosine", or a function on
     [-1, 1].

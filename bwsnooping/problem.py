@@ -7,7 +7,7 @@ public function.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -20,11 +20,13 @@ from bwsnooping._typing import Alternative, BoolArray, FloatArray, IntArray
 from bwsnooping.columns import Columns, Reading, Sample, Table
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.columns.dummies import WithDummies, is_worth_absorbing
-from bwsnooping.errors import InputError
-from bwsnooping.kernels import Kernel, KernelLike, kernel_and_notes
+from bwsnooping.errors import DependenceWarning, InputError
+from bwsnooping.kernels import KERNELS, Kernel, KernelLike, kernel_and_notes
 from bwsnooping.local import Side, Sides, SortedRows, Specification, arrange, checked_variance
+from bwsnooping.local.dependence import Series, block_length
 from bwsnooping.local.sides import ROWS_IN_CACHE
 from bwsnooping.local.variances import variance_named
+from bwsnooping.local.whole import WholeRegression
 from bwsnooping.notes import Note, unused
 from bwsnooping.threads import thread_count, threads_for
 
@@ -32,6 +34,7 @@ Pair: TypeAlias = tuple[float, float]
 """For the left side and the right."""
 
 _SAMPLED_ROWS = 4096
+_LEVELS_LOOKED_AT = 10
 
 
 @dataclass(frozen=True)
@@ -69,14 +72,15 @@ class FitOptions:
         alternative: Any = "two-sided",
         threads: Any = None,
         cluster: Any = None,
+        serial: Any = False,
     ) -> FitOptions:
-        """From the user's arguments. Of `cluster` it matters only whether it is given."""
+        """From the user's arguments. Of `cluster` and `serial`, only whether given matters."""
         shape, notes = kernel_and_notes(kernel)
         if order is None:
             deriv = arguments.integer("deriv", deriv, 0, limits.MAX_ORDER - 1)
         else:
             order, deriv = arguments.order_and_deriv(order, deriv)
-        name = checked_variance(vce, cluster is not None)
+        name = checked_variance(vce, cluster is not None or serial is not False)
         neighbors = arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS)
         exact_ties = arguments.flag("exact_ties", exact_ties)
         for option, is_given in (("neighbors", neighbors != 3), ("exact_ties", exact_ties)):
@@ -149,7 +153,37 @@ class Problem:
     @classmethod
     def of(cls, table: Table, options: FitOptions, keep_gaps: Collection[str] = ()) -> Problem:
         """On the table's complete rows."""
-        return cls(table.sample(keep_gaps), options, table)
+        problem, serial = cls(table.sample(keep_gaps), options, table), table.columns.serial
+        if serial is False:
+            return problem
+        sample = problem.sample
+        if serial is True:
+            serial, was_cut = max(
+                map(block_length, problem._outcome_series()), default=(1.0, False)
+            )
+            if was_cut:
+                sample = replace(sample, notes=(*sample.notes, _long_memory(sample, serial)))
+        return cls(sample.in_blocks(serial), options, table)
+
+    def _outcome_series(self) -> Iterator[list[Series]]:
+        """Each column that may be an outcome, sorted on each side."""
+        sample = self.sample
+        if "y" in sample.values:
+            sides = self.less_controls()
+            for column in range(1 + ("treatment" in sample.values)):
+                yield [(side.distance, side.columns[column]) for side in sides]
+            return
+        checked_extents(sample)
+        columns = [own for name, own in sample.values.items() if name not in ("x", "weights")]
+        if len(columns) == 0:
+            columns = list(sample.numeric_covariates.values())
+            for factor in sample.factors.values():
+                levels = range(min(len(factor.levels), _LEVELS_LOOKED_AT))
+                columns += [np.where(factor.codes < 0, np.nan, factor.codes == i) for i in levels]
+        for values in columns:
+            if (known := ~np.isnan(values)).any():
+                sides = arrange(sample["x"][known], sample.cutoff, math.inf, [values[known]])
+                yield [(side.distance, side.columns[0]) for side in sides]
 
     @classmethod
     def read(
@@ -225,6 +259,17 @@ class Problem:
         if not (len(sides[0].distance) and len(sides[1].distance)):
             checked_extents(self.sample)
         return sides
+
+    def less_controls(self) -> Sides:
+        """All rows, less what covariates and fixed effects explain beside each side's quartic."""
+        sides = self.all_sides()
+        if not self.sample.has_controls:
+            return sides
+        is_fuzzy = "treatment" in self.sample.values
+        spec = Specification(KERNELS["uniform"], 4, vce="hc0", fuzzy=is_fuzzy, pooled=True)
+        left, right = (replace(s, cluster=s.shared_cluster(), cluster_ids=None) for s in sides)
+        regression = WholeRegression((left, right), max(self.extents), spec)
+        return regression.adjusted(left), regression.adjusted(right)
 
     def owned_sides(self, reach: float | Pair) -> Sides:
         """The same, for a result to keep."""
@@ -338,3 +383,12 @@ def _has_ties(x: FloatArray) -> bool:
     """Whether a sample of x repeats a value. If not, x all but identifies a row."""
     some = np.sort(x[:: max(1, len(x) // _SAMPLED_ROWS)])
     return bool((some[1:] == some[:-1]).any())
+
+
+def _long_memory(sample: Sample, length: float) -> Note:
+    return Note(
+        f"The residuals are correlated over more of {sample.labels['x']} than blocks of {length:g} "
+        "can hold, and longer ones would be too few. The limits may be too narrow. Adjust for "
+        "seasons or other slow movements with covariates.",
+        DependenceWarning,
+    )

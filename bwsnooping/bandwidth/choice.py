@@ -141,9 +141,9 @@ class BandwidthChoice(Result):
         fit = [f"order {given['order']}", f"{given['kernel']} kernel"]
         if given["deriv"]:
             fit.append(f"derivative {given['deriv']}")
-        for name in ("treatment", "covariates", "absorb", "weights", "cluster", "vce"):
+        for name in ("treatment", "covariates", "absorb", "weights", "cluster", "serial", "vce"):
             if value := given.get(name):
-                fit.append(f"{name} {value if isinstance(value, str) else ' + '.join(value)}")
+                fit.append(f"{name} {' + '.join(value) if isinstance(value, list) else value}")
         pilot = on_each_side(self.b_left, self.b)
         if (self.h_left, self.b_left) == (self.h, self.b):
             pilot += f" (rho = h / b = {words.short(self.rho)})"

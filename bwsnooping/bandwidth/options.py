@@ -20,6 +20,7 @@ _ANY_DESIGN = (
     "absorb",
     "weights",
     "cluster",
+    "serial",
 )
 OPTIONS: dict[str, tuple[str, ...]] = {
     "ik": (),
@@ -71,6 +72,10 @@ def settings(
         "cutoff": sample.cutoff_setting,
         "method": method,
         "kernel": spec.kernel.name,
-        **{name: described[name] for name in ("order", "deriv", *OPTIONS[method])},
+        **{
+            name: described[name]
+            for name in ("order", "deriv", *OPTIONS[method])
+            if name != "serial"
+        },
         **sample.column_settings(),
     }

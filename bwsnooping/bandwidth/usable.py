@@ -33,7 +33,7 @@ def made_usable(
     chosen = {"h": (found.h_left, found.h), "b": (found.b_left, found.b)}
     sides = sides_within(max(value for pair in chosen.values() for value in pair if value > 0))
     notes, lacking = [], f"distinct values of {labels['x']}"
-    lacking += ", rows or clusters" if "cluster" in labels else " or rows"
+    lacking += ", rows or clusters" if spec.variance.clustered else " or rows"
     for name, order in (("h", spec.order), ("b", spec.order + 1)):
         own = chosen[name]
         if math.isnan(own[0]):

@@ -223,6 +223,24 @@ two_way_cluster = column(
     multiple=True,
     callback=_one_or_two_names,
 )
+
+
+def _true_or_length(
+    context: click.Context, flag: click.Parameter, given: str | None
+) -> bool | float:
+    return given is not None and (given == "auto" or click.FLOAT(given, flag, context))
+
+
+serial = option(
+    "--serial",
+    is_flag=False,
+    flag_value="auto",
+    metavar="[LENGTH]",
+    callback=_true_or_length,
+    help="Allow for correlation between rows that are near in x, in blocks of this length. "
+    "Without one, the residuals set it.",
+    section="Data",
+)
 _DATA_OPTIONS = {
     "cutoff": cutoff,
     "assignment": assignment,
@@ -230,7 +248,7 @@ _DATA_OPTIONS = {
     "covariates": covariates,
     "controls": together(categorical, absorb),
     "weights": weights,
-    "cluster": two_way_cluster,
+    "cluster": together(two_way_cluster, serial),
 }
 
 

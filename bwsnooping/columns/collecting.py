@@ -54,6 +54,7 @@ class Columns:
     categorical: Any = None
     absorb: Any = None
     cluster: Any = None
+    serial: bool | float = False
     by: Column = None
     two_way: bool = False
     """Whether `cluster` may be two columns."""
@@ -77,6 +78,9 @@ class Columns:
             self,
             treated=arguments.choice("treated", self.treated, TREATED),
             donut=arguments.number("donut", self.donut, 0),
+            serial=bool(self.serial)
+            if isinstance(self.serial, bool | np.bool_)
+            else arguments.positive("serial", self.serial),
         )
         data, beyond = self.data, Beyond()
         if is_lazy(data):
@@ -137,7 +141,10 @@ class Table:
         defaults: dict[str, Any] = {f.name: f.default for f in fields(Columns) if f.name in options}
         if "treatment" in options:
             defaults["treatment_level"] = None
-        if fewer.all() == found.all() and not ("donut" in options and self.columns.donut):
+        is_set = any(
+            name in options and getattr(self.columns, name) for name in ("donut", "serial")
+        )
+        if fewer.all() == found.all() and not is_set:
             return self
         columns = replace(self.columns, **defaults)
         return Table(columns, self.converted.with_roles(fewer), self.beyond)
@@ -221,6 +228,8 @@ def _load(columns: Columns, reading: Reading, keep_gaps: Collection[str]) -> tup
         raise InputError("The columns of a lazy table must be given by their names, as text.")
     if None in named.values():
         why = "A column that is given by its values, and not by name,"
+    elif reading.reach is not None and columns.serial is True:
+        why = "Choosing the length of the blocks for serial=True"
     elif reading.reach is not None:
         # The donut's rows are loaded to be counted.
         left, right = np.maximum(np.broadcast_to(reading.reach, 2), columns.donut).tolist()

@@ -16,8 +16,14 @@ from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, LEFT_IS_TREATED, just_below
 from bwsnooping.columns.dummies import covariate_rows
 from bwsnooping.columns.factors import Factor
+from bwsnooping.errors import InputError
+from bwsnooping.numbering import factorized
 
 _MANY_AT_CUTOFF = 5
+
+BLOCK_SLACK = 1e-9
+"""A row at the very start of a block is in it, though its distance be rounded down."""
+_MOST_BLOCKS = 1e15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,6 +67,16 @@ class SampleFacts:
     def has_controls(self) -> bool:
         """Whether there are covariates or fixed effects."""
         return bool(self.covariate_labels or self.absorbed_labels)
+
+    @property
+    def block_length(self) -> float | None:
+        """In the units of x, if rows are clustered on blocks of it."""
+        return self.options.get("serial")
+
+    @property
+    def is_clustered(self) -> bool:
+        """By a column, or by blocks of x."""
+        return "cluster" in self.labels or self.block_length is not None
 
     @property
     def sign(self) -> int:
@@ -203,6 +219,25 @@ class Sample(SampleFacts):
             ),
             kept=kept,
             kept_checksum=rows_checksum(kept, values.get("weights")),
+        )
+
+    def in_blocks(self, length: float) -> Sample:
+        """Also clustered on blocks of x, which run outward from the cutoff."""
+        if len(self.clusters) > 1:
+            raise InputError(
+                "serial adds a way of clustering, and two is the most. Give one cluster."
+            )
+        offset = self["x"] - self.cutoff
+        if np.abs(offset).max() > _MOST_BLOCKS * length:
+            raise InputError(
+                f"serial={length:g} is too short for x. Give a length in the units of x."
+            )
+        labels = 2 * np.floor(np.abs(offset) / length + BLOCK_SLACK).astype(np.int64) + (
+            offset >= 0
+        )
+        blocks = Factor(*factorized(labels))
+        return replace(
+            self, clusters=(*self.clusters, blocks), options={**self.options, "serial": length}
         )
 
 

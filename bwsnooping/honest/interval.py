@@ -20,6 +20,7 @@ from bwsnooping.notes import Note, first_of_each_kind, warned
 from bwsnooping.problem import Problem
 from bwsnooping.results.jumps import as_path, fit_jumps
 from bwsnooping.results.limits import SmallSampleInterval
+from bwsnooping.results.notes import shared_noise
 
 
 @arguments.public
@@ -37,6 +38,7 @@ def rd_honest(
     treatment: Column = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     vce: str | None = None,
     neighbors: int = 3,
     exact_ties: bool = False,
@@ -134,6 +136,13 @@ def honest_interval(problem: Problem, given: Mapping[str, Any]) -> HonestInterva
     result, cautions = analysis.interval(*analysis.bounds(smoothness))
     if problem.options.small_sample is not False and not given.get("optimal"):
         result = replace(result, small_sample=_corrected(problem, result))
+    near = problem.sides(result.bandwidth)
+    adjusted = honest.adjusted(
+        honest.sides(result.bandwidth), honest.spec.kernel, result.bandwidth, 1
+    )
+    weights = np.array([1.0, -result.estimate][: honest.n_outcomes])
+    tested = [np.einsum("c,ci", weights, side.columns[: len(weights)]) for side in adjusted]
+    cautions += shared_noise(problem.sample, "y", near, tested)
     if not smoothness.bounds:
         honest.notes += _too_smooth(honest, result.smoothness)
     settings = analysis.settings("rd_honest", smoothness=smoothness.setting)

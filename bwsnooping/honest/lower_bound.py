@@ -65,6 +65,7 @@ def smoothness_bound(
     group_size: int | None = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     vce: str | None = None,
     neighbors: int = 3,
     alpha: float = 0.05,

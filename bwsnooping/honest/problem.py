@@ -14,7 +14,6 @@ import numpy as np
 from bwsnooping._typing import IntArray
 from bwsnooping.bandwidth import ik_bandwidth
 from bwsnooping.errors import InputError
-from bwsnooping.honest.smoothness import less_controls
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, Sides
 from bwsnooping.local.whole import WholeRegression
@@ -87,7 +86,7 @@ class HonestProblem:
     @cached_property
     def less_controls(self) -> Sides:
         """All rows, less what covariates explain beside the rule of thumb's quartics."""
-        return less_controls(self._problem) if self.adjusts else self.sides()
+        return self._problem.less_controls() if self.adjusts else self.sides()
 
     def dropped(self, regression: WholeRegression) -> list[str]:
         """The numeric covariates that add nothing. That a window lacks a level needs no word."""

@@ -65,6 +65,8 @@ class BiasAwareResult(Result):
             parts.append(f"treated {given['treated'].replace('_', ' ')} it")
         if "vce" in given:
             parts.append(f"{given['vce']} variance")
+        if "serial" in given:
+            parts.append(f"blocks of {given['serial']:g}")
         return "Data", ", ".join(parts)
 
     def _design_lines(self) -> list[tuple[str, str]]:

@@ -106,6 +106,7 @@ def smoothness_sensitivity(
     treatment_smoothness: float | None = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     vce: str | None = None,
     neighbors: int = 3,
     exact_ties: bool = False,

@@ -18,7 +18,6 @@ from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS
 from bwsnooping.local import JumpFit, Side, Sides, SingularFit, Specification, arrange
 from bwsnooping.local.single import fitted_polynomial
-from bwsnooping.local.whole import WholeRegression
 from bwsnooping.problem import Problem
 from bwsnooping.storage import Stored
 from bwsnooping.threads import threads_for
@@ -64,7 +63,7 @@ class Smoothness(Stored):
         """The same by `cautious_curvature`, and less what any covariates explain."""
         if self.bounds:
             return self
-        sides, count = less_controls(problem), 1 + ("treatment" in problem.sample.values)
+        sides, count = problem.less_controls(), 1 + ("treatment" in problem.sample.values)
         return replace(self, bounds=tuple(cautious_curvature(sides, i) for i in range(count)))
 
     @property
@@ -133,23 +132,6 @@ def evident_curvature(sides: Sides) -> float:
         beyond_doubt = np.abs(path.estimate) - _EVIDENT_ERRORS * path.se
         least = np.fmax.reduce(beyond_doubt[path.se > 0], initial=least)
     return float(least)
-
-
-def less_controls(problem: Problem) -> Sides:
-    """All rows, less what covariates and fixed effects explain beside each side's quartic."""
-    sides = problem.all_sides()
-    if not problem.sample.has_controls:
-        return sides
-    spec = Specification(
-        KERNELS["uniform"],
-        RULE_ORDER,
-        vce="hc0",
-        fuzzy="treatment" in problem.sample.values,
-        pooled=True,
-    )
-    left, right = (replace(side, cluster=side.shared_cluster(), cluster_ids=None) for side in sides)
-    regression = WholeRegression((left, right), max(problem.extents), spec)
-    return regression.adjusted(left), regression.adjusted(right)
 
 
 def _curvature(side: Side, name: str) -> float:

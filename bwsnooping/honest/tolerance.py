@@ -66,6 +66,7 @@ def max_smoothness(
     rho: float = 1.0,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     vce: str | None = None,
     neighbors: int = 3,
     alpha: float = 0.05,

@@ -14,7 +14,7 @@ from bwsnooping.local.windows import nearest_places
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Facts, Heading, Table
 from bwsnooping.results import hypotheses, rows
-from bwsnooping.results.limits import confidence_limits, excesses, testable
+from bwsnooping.results.limits import confidence_limits, excesses, normal_p_value, testable
 from bwsnooping.results.path import Calibrated, EstimatePath
 
 _SHOWN_ROWS = 5
@@ -196,10 +196,12 @@ def _allowing_for_bias(band: Calibrated) -> str:
     if (found > band.critical_value).any():
         opening = "Curvature could explain that: allowing for it, the effect is not significant"
         if effect.significant:
-            opening = (
-                "Curvature within a rule of thumb does not explain that: the effect is significant"
-            )
-    return f"{opening}, with {effect.interval_in_words}."
+            bound = "a rule of thumb" if effect.settings["smoothness"] is None else "the bound"
+            opening = f"Curvature within {bound} does not explain that: the effect is significant"
+    said = f"{opening}, with {effect.interval_in_words}"
+    if normal_p_value(band.critical_value, band.alternative) < effect.p_value < band.alpha:
+        return f"{said}, but only at a bandwidth that a rule picks and not after this search."
+    return f"{said}."
 
 
 def _against_zero(band: Calibrated, usable: BoolArray) -> str:
@@ -249,7 +251,7 @@ def _unbounded(band: Calibrated, usable: BoolArray) -> str:
     places = stretches(band.description.parameter, band.path.bandwidth, endless)
     return (
         f"The uniform band is unbounded at {places}: the first stage there could be zero, so "
-        "effects of any size fit the data."
+        "the data set no limit on the effect."
     )
 
 
@@ -287,6 +289,8 @@ def _bias_aware_interval(band: Calibrated) -> str:
 
 def _adaptive_bound(band: Calibrated) -> str:
     found = hypotheses.adaptive_bound(band)
+    if math.isinf(found.bound):
+        return ""
     end, bias = ("lower", "upward") if band.alternative == "greater" else ("upper", "downward")
     return (
         f"The tightest {end} limit is {words.to_precision_of(band.path.se)(found.bound)}, at "

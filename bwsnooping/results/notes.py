@@ -1,17 +1,23 @@
 """The notes that several designs share."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from bwsnooping import errors
 from bwsnooping._typing import BoolArray, FloatArray
-from bwsnooping.notes import Note
+from bwsnooping.columns import SampleFacts
+from bwsnooping.errors import DependenceWarning
+from bwsnooping.local import Side, Sides
+from bwsnooping.local.dependence import dependence
+from bwsnooping.notes import Distrust, Note
 
 WEAK_F = 10
 """The first-stage F statistic below which a ratio's normal interval is unreliable."""
 FEW_CLUSTERS = 20
 """Cluster-robust errors are too small with fewer clusters, or with half as many on one side."""
+_ROWS_LOOKED_AT = 20_000
 
 
 def where(grid: FloatArray, chosen: BoolArray, parameter: str = "bandwidth") -> str:
@@ -72,3 +78,36 @@ def tied_outcome(outcome: str, x: str, place: str = "") -> Note:
         "vce='hc2'.",
         errors.ZeroVarianceWarning,
     )
+
+
+def shared_noise(
+    sample: SampleFacts, outcome: str, sides: Sides, adjusted: Sequence[FloatArray]
+) -> Iterator[Note]:
+    """The warning for noise that rows share. `adjusted` is the outcome in each side's window."""
+    if sample.block_length is not None or any(map(_clusters_follow_x, sides)):
+        return
+    found = dependence([(s.distance[: len(y)], y) for s, y in zip(sides, adjusted, strict=True)])
+    x, y = sample.labels["x"], sample.labels[outcome]
+    if found.along_x > 1:
+        yield Distrust(
+            f"Rows that are near in {x} have correlated noise in {y}, as in a time series. The "
+            f"standard errors ignore that, and may be {found.along_x**0.5:.1f} times too small or "
+            "more. Give serial=True (--serial).",
+            DependenceWarning,
+        )
+    elif found.within_values > 1 and not sample.is_clustered:
+        yield Distrust(
+            f"Rows that share a value of {x} also share noise in {y}, so the standard errors are "
+            f"about {found.within_values**0.5:.1f} times too small. Give as cluster= the unit that "
+            f"shares the score, such as the town or the day.",
+            DependenceWarning,
+        )
+
+
+def _clusters_follow_x(side: Side) -> bool:
+    """Whether one cluster mostly goes on from one value of x to the next, as months of days do."""
+    for codes in side.groupings():
+        moves = np.diff(side.distance[:_ROWS_LOOKED_AT]) > 0
+        if moves.any() and np.mean(np.diff(codes[:_ROWS_LOOKED_AT])[moves] == 0) > 0.6:
+            return True
+    return False

@@ -43,3 +43,6 @@ HELD_OUT = {
     own.__name__.replace("_", " "): own
     for own in (kink, lognormal_score, rare_outcome, whole_years, survey, schools)
 }
+
+
+HELD_OUT_DEPENDENT = {}

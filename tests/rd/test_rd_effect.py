@@ -239,3 +239,22 @@ def test_rd_honest_warns_where_its_rule_is_clearly_too_small():
         bws.rd_honest(np.arcsinh(2 * x) + rng.normal(0, 0.5, 4000), x)
     )
     assert "clearly too small" not in said(bws.rd_honest("y", "x", data=DATA))
+
+
+def test_few_clusters_do_not_push_the_window_out():
+    data = rows(effect=2)
+    effect = bws.rd_effect("y", "x", data=data, cluster=np.arange(len(data)) % 4)
+    assert effect.significant
+    assert effect.bandwidth < 0.4
+
+
+def test_every_verdict_of_a_report_takes_the_given_bound():
+    report = bws.rd_report("y", "x", data=DATA, smoothness=1e5, check_range=(0.1, 0.2))
+    assert report.sections["effect"].finding == report.sections["band"].finding == "not significant"
+    assert "stays so" not in report.sections["estimate"].verdict
+
+
+def test_no_first_stage_detects_nothing():
+    effect = bws.rd_effect("z", "x", data=DATA, treatment=DATA.g % 2)
+    assert effect.detectable == np.inf
+    assert "power" not in effect.verdict

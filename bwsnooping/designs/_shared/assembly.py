@@ -26,7 +26,7 @@ def assemble(
     **fields: Any,
 ) -> Band:
     """Put the parts together. `fields` are more of Band's. None may hold the user's arrays."""
-    if "cluster" in sample.labels and settings.get("small_sample") is False:
+    if sample.is_clustered and settings.get("small_sample") is False:
         notes.append(
             "Without the small-sample corrections, a band with clusters can cover far less than "
             "stated. small_sample=True (--small-sample) applies them."

@@ -36,6 +36,7 @@ def rd_band(
     covariates: Any = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
@@ -123,6 +124,7 @@ def rd_bands(
     covariates: Any = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
@@ -208,7 +210,9 @@ def _fit_outcomes(shared: Problem, outcomes: list[str], request: BandRequest) ->
             # Only the lazy table can count the rows that this outcome lacks beyond the window.
             own = {name: c for name, c in table.columns.numeric.items() if name not in others}
             table = replace(table.columns, numeric=own).read(request.reading())
-        return band_with_effect(shared.variant(table.sample(), outcome), request)
+        sample, length = table.sample(), shared.sample.block_length
+        sample = sample if length is None else sample.in_blocks(length)
+        return band_with_effect(shared.variant(sample, outcome), request)
 
     # The first makes the sort, which the others must not all start at once.
     return [fit(outcomes[0]), *map_threads(fit, outcomes[1:], shared.threads)]

@@ -24,7 +24,7 @@ from bwsnooping.local.single import distinct_values
 from bwsnooping.notes import Note
 from bwsnooping.problem import Problem
 from bwsnooping.results.limits import excesses
-from bwsnooping.results.notes import tied_outcome, where, zero_variance
+from bwsnooping.results.notes import shared_noise, tied_outcome, where, zero_variance
 from bwsnooping.results.path import EstimatePath
 
 _MASS_POINT_SHARE = 0.2
@@ -77,6 +77,7 @@ def diagnose(
     yield from check_clusters(fit.pieces, path)
     yield from _spanning_clusters(found, wording)
     if np.isfinite(path.estimate).any():
+        yield from _dependence(sample, outcome, found)
         skew = _skewness(found) if correction is None else correction.skewness
         name, n_used = sample.labels[outcome], jumps.n_left[-1] + jumps.n_right[-1]
         wording = wording._replace(holds_every_row=bool(n_used >= sample.n_obs))
@@ -96,6 +97,17 @@ def _skewness(found: Fitted) -> float:
         skewness(side.distance, np.einsum("c,ci", combination[0], side.columns[:, near]))
         for side in found.fit.sides
     )
+
+
+def _dependence(sample: SampleFacts, outcome: str, found: Fitted) -> Iterator[Note]:
+    fit, last = found.fit, int(np.flatnonzero(np.isfinite(found.path.estimate))[-1])
+    if len(fit.sides[0].columns) == 1 and fit.sides[0].levels is None:
+        columns = [side.columns for side in fit.sides]
+    else:
+        columns = fit.adjusted_outcomes(found.jumps, last)
+    if (ratio := found.jumps.ratio) is not None:
+        columns = [own[:1] - ratio.center[last] * own[1] for own in columns]
+    yield from shared_noise(sample, outcome, fit.sides, [own[0] for own in columns])
 
 
 def _unidentified(sample: SampleFacts, found: Fitted) -> Note:
@@ -203,9 +215,7 @@ def mass_points(
     """Warn if x has so few values that the design's own critical value is notably different."""
     path, fit, jumps, correction = found
     # With clusters on x, its few values are what the degrees of freedom count.
-    if len(fitted := np.flatnonzero(path.se > 0)) < 2 or (
-        correction and "cluster" in sample.labels
-    ):
+    if len(fitted := np.flatnonzero(path.se > 0)) < 2 or (correction and sample.is_clustered):
         return
     rows = [
         side.distance[: w.size[fitted[0]]] for side, w in zip(fit.sides, fit.windows, strict=True)

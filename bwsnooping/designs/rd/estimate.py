@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,14 +21,20 @@ from bwsnooping.designs.rd.estimate_result import RdEstimate
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows, jump_from
 from bwsnooping.designs.rd.estimator import estimator_for
 from bwsnooping.designs.rd.options import RATIO_RANGE, describe, fit_settings
-from bwsnooping.errors import InputError, SelectorWarning
+from bwsnooping.errors import InputError, SelectorWarning, SmallSampleWarning
+from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.kernels import KernelLike
 from bwsnooping.local import Specification
 from bwsnooping.notes import Note, warned
 from bwsnooping.problem import Pair, Problem
+from bwsnooping.results.path import EstimatePath
 
 # A window reaches this much farther than asked, so that rounding loses no row at its edge.
 _MARGIN = 1 + 1e-12
+
+
+# A standard error too small by this factor takes a 5% test to 9%.
+_MATERIALLY_LARGER = 1.15
 
 
 @arguments.public
@@ -50,6 +56,7 @@ def rd_estimate(
     covariates: Any = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
@@ -174,8 +181,10 @@ def _reach(h: Pair, b: Pair) -> Pair:
     return BAND_RATIO * _MARGIN * max(h[0], b[0]), BAND_RATIO * _MARGIN * max(h[1], b[1])
 
 
-def fit_estimate(problem: Problem, wanted: Bandwidths) -> RdEstimate:
-    """What `rd_estimate` gives."""
+def fit_estimate(
+    problem: Problem, wanted: Bandwidths, bound: Smoothness | None = None
+) -> RdEstimate:
+    """What `rd_estimate` gives. Its verdict on a search takes `bound`, or else the rule's."""
     sample, options, spec = problem.sample, problem.options, problem.specification()
     selector_notes: list[str] = []
     if wanted.h is None:
@@ -194,7 +203,7 @@ def fit_estimate(problem: Problem, wanted: Bandwidths) -> RdEstimate:
     at_cutoff = sample.at_cutoff_notes((estimator.sides[0].distance, estimator.sides[1].distance))
     settings = {"function": "rd_estimate", **fit_settings(sample, problem.outcome, spec)}
     settings |= {**wanted.settings(), "alpha": options.alpha, "alternative": options.alternative}
-    return RdEstimate(
+    fit = RdEstimate(
         **vars(jump_from(path, options.alpha, options.alternative)),
         h_left=h[0],
         h_right=h[1],
@@ -209,8 +218,26 @@ def fit_estimate(problem: Problem, wanted: Bandwidths) -> RdEstimate:
         description=describe(sample, problem.outcome, problem.specification(), False, ""),
         settings=settings,
         notes=(*problem.notes, *at_cutoff, *selector_notes, *doubts),
-        rows=KeptRows.of(problem, estimator),
+        rows=KeptRows.of(problem, estimator, bound),
     )
+    if not (sample.has_controls or (spec.corrected and sample.is_clustered)):
+        return fit
+    corrected = replace(estimator, spec=replace(spec, corrected=True)).path(path.bandwidth)
+    return replace(fit, notes=(*fit.notes, *_too_small(fit, corrected)))
+
+
+def _too_small(fit: RdEstimate, corrected: EstimatePath) -> Iterator[Note]:
+    unbiased = float(corrected.columns.get("unbiased_se", corrected.se)[0])
+    if unbiased > _MATERIALLY_LARGER * fit.robust_se > 0:
+        cause = "few or unequal clusters"
+        if fit.settings["covariates"] or "absorb" in fit.settings:
+            cause = "many covariates or small fixed effects"
+        yield Note(
+            f"rdrobust's standard error is {unbiased / fit.robust_se:.2g} times too small here, as "
+            f"with {cause}, so its interval and p_value overstate the evidence. Report the "
+            "small-sample interval.",
+            SmallSampleWarning,
+        )
 
 
 def robust_test(problem: Problem, method: str) -> dict[str, float]:
@@ -235,6 +262,7 @@ def _select(
         used = {"order": spec.order != 1, "deriv": spec.deriv, "treatment": spec.fuzzy}
         used |= {"covariates": bool(sample.covariate_labels), "absorb": bool(sample.absorbed)}
         used |= {name: name in sample.labels for name in ("weights", "cluster")}
+        used["serial"] = sample.block_length is not None
         if ignored := [name for name in used if used[name] and name not in OPTIONS[method]]:
             unused = f"The {method} rule chose the bandwidth without regard to {', '.join(ignored)}"
             notes.append(Note(f"{unused}. The estimate uses every option.", SelectorWarning))

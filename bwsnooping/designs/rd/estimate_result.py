@@ -99,15 +99,19 @@ class RdEstimate(Result, Tabulated, Jump):
         if even a ratio of 1e6 would not overturn the finding. It takes no account of the bias that
         a search over wider bandwidths brings in.
         """
-        p_value, spec = (self.small_sample or self).p_value, self.rows.estimator.spec
+        spec = self.rows.estimator.spec
+        p_value = (self.small_sample or self).p_value
+        return min(self._survives(p_value, rho) for rho in {spec.rho, spec.left_rho or spec.rho})
+
+    def _survives(self, p_value: float, rho: float | None) -> float:
         if not p_value < self.alpha:
             return math.nan
+        spec = self.rows.estimator.spec
         tail = max(p_value / (2 if self.alternative == "two-sided" else 1), 1e-300)
         statistic = normal.upper_quantile(tail) * (-1 if self.alternative == "less" else 1)
         fit: dict[str, Any] = {"order": spec.order, "deriv": spec.deriv, "alpha": self.alpha}
-        return min(
-            breakdown_ratio(statistic, 1, spec.kernel, rho=rho, alternative=self.alternative, **fit)
-            for rho in {spec.rho, spec.left_rho or spec.rho}
+        return breakdown_ratio(
+            statistic, 1, spec.kernel, rho=rho, alternative=self.alternative, **fit
         )
 
     @cached_property
@@ -285,10 +289,10 @@ def _after_a_search(fit: RdEstimate) -> str:
     try:
         effect = EffectOver(fit.rows, (h / _NARROWEST_SHARE, BAND_RATIO * h), inference)()
     except InputError:
-        return "Whether it would survive a search is for rd_effect to say."
+        return "Bias could not be checked, so it may not survive a search."
     if not effect.significant:
         return f"With the worst likely bias it is not: {effect.interval_in_words}; see rd_effect."
-    if (ratio := fit.breakdown_ratio) > _ANY_SEARCH:
+    if (ratio := min(fit.breakdown_ratio, fit._survives(effect.p_value, None))) > _ANY_SEARCH:
         search = f"even if the largest tried were {_ANY_SEARCH:,} times the smallest"
     else:
         search = f"if the largest tried is at most {words.short(ratio, 3)} times the smallest"
@@ -298,7 +302,7 @@ def _after_a_search(fit: RdEstimate) -> str:
 def _allowances(fit: RdEstimate) -> str:
     if fit.first_stage is not None:
         return "the noise in the first stage and in the standard error"
-    if fit.settings["cluster"]:
+    if fit.settings["cluster"] or "serial" in fit.settings:
         return "few, unequal or shared clusters"
     if fit.settings["covariates"] or "absorb" in fit.settings:
         return "the covariates being fitted, and for the noise in the standard error"

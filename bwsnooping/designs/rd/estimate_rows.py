@@ -80,10 +80,12 @@ class KeptRows(Stored):
     """The rule of thumb's bound on curvature, from all rows; or why there is none."""
 
     @classmethod
-    def of(cls, problem: Problem, estimator: RdEstimator) -> KeptRows:
-        """The estimator's rows. Unless it has a bound of its own, the rule's is worked out now."""
+    def of(
+        cls, problem: Problem, estimator: RdEstimator, bound: Smoothness | None = None
+    ) -> KeptRows:
+        """The estimator's rows. Without a `bound` or one of its own, the rule's is worked out."""
         covariates, facts = tuple(problem.controls.covariates), problem.sample.facts()
-        rule = estimator.smoothness or _rule_or_reason(problem, estimator.spec)
+        rule = bound or estimator.smoothness or _rule_or_reason(problem, estimator.spec)
         return cls(estimator, problem.outcome, covariates, facts, rule)
 
     @property

@@ -61,6 +61,10 @@ def joint_covariance(
     for name, band in bands.items():
         if band.settings["cluster"] != first.settings["cluster"]:
             raise _other_clusters(name)
+        if band.settings.get("serial") != first.settings.get("serial"):
+            raise InputError(
+                f"Band {name!r} has other blocks. Give every band one length as serial."
+            )
     notes: list[str] = []
     if samples[0].sides[0].cluster is None:
         ways = [_row_codes(samples, notes)]

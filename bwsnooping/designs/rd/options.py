@@ -126,6 +126,13 @@ def method_in_words(spec: Specification) -> str:
     return ", ".join(parts)
 
 
+def blocks_in_words(sample: SampleFacts) -> str:
+    """'in blocks of 19 days'; empty without `serial`."""
+    if sample.block_length is None:
+        return ""
+    return f"in blocks of {sample.block_length:g} {sample.x_unit or 'in ' + sample.labels['x']}"
+
+
 def cutoff_in_words(settings: Mapping[str, Any]) -> str:
     """'margin at or above 0 is treated'"""
     side = settings.get("treated", "at_or_above").replace("_", " ")
@@ -148,6 +155,8 @@ def describe(
         method += f", adjusted for {', '.join(sample.covariate_labels)}"
     if sample.absorbed_labels:
         method += f", with fixed effects for {', '.join(sample.absorbed_labels)}"
+    if blocks := blocks_in_words(sample):
+        method += f", {blocks}"
     if spec.sign < 0:
         method += "; the left side is treated"
     if "weights" in labels:

@@ -91,6 +91,7 @@ class RdStudy:
         absorb: Any = None,
         weights: Column = None,
         cluster: Any = None,
+        serial: bool | float = False,
         kernel: KernelLike = "triangular",
         order: int | None = None,
         deriv: int = 0,
@@ -244,7 +245,7 @@ class RdStudy:
             given["order"] = options.order if order is None else order
             given["kernel"] = options.kernel if kernel is None else kernel
         request = arguments.call_with(PlotRequest.checked, given)
-        means = binned_means(self._problem.without("treatment", "cluster"), request)
+        means = binned_means(self._problem.without("treatment", "cluster", "serial"), request)
         return drawn_if(draw, self._warned(means), ax)
 
     @arguments.like(rd_balance)

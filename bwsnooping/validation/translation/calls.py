@@ -44,8 +44,8 @@ def _has_variance(fit: Fit, plan: Plan, peer: str, known: Any) -> bool:
             "not. Standard errors and selected bandwidths can then differ a little; a fit with "
             "exact_ties=True follows R."
         )
-    if plan.columns.others or given["vce"] not in known:
-        lacking = "two-way clusters" if plan.columns.others else f"the variance {given['vce']}"
+    if plan.columns.is_two_way or given["vce"] not in known:
+        lacking = "two-way clusters" if plan.columns.is_two_way else f"the variance {given['vce']}"
         plan.notes.append(
             f"No equivalent: {peer} does not have {lacking}, so only the estimates will agree."
         )
@@ -146,7 +146,7 @@ def _of_honest(fit: Fit, plan: Plan) -> None:
         return
     given, columns = fit["settings"], plan.columns
     is_fuzzy = columns.treatment is not None
-    is_plain = not (is_fuzzy or columns.covariates or columns.weights or columns.cluster)
+    is_plain = not (is_fuzzy or columns.covariates or columns.weights or columns.is_clustered)
     if given["kernel"] == "optimal" and not (is_plain and given["vce"] == "nn"):
         plan.notes.append("No equivalent: the optimal estimator beyond a plain sharp design.")
         return

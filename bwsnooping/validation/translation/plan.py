@@ -9,6 +9,7 @@ from typing import Any
 
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, LEFT_IS_TREATED
 from bwsnooping.columns.running import names_a_time
+from bwsnooping.columns.sample import BLOCK_SLACK
 
 # A row at the very edge of the donut stays, though its distance be rounded down.
 _DONUT_SLACK = 1 - 1e-9
@@ -36,8 +37,25 @@ class Columns:
     cluster: str | None
     others: tuple[str, ...]
     """Columns that the peers cannot use, but whose missing values drop rows."""
+    block_length: float | None
+    """Without a `cluster`, blocks of x of this length are the clusters."""
     least_distance: float
     n_obs: int
+
+    @property
+    def is_clustered(self) -> bool:
+        """By a column or by blocks."""
+        return self.cluster is not None or self.block_length is not None
+
+    @property
+    def is_two_way(self) -> bool:
+        """Which no peer offers."""
+        return bool(self.others or (self.cluster and self.block_length))
+
+    def blocks(self, x: str) -> str:
+        """Each row's block, as both R and Stata write it."""
+        distance = f"abs({x} - ({self.cutoff!r})) / {self.block_length!r} + {BLOCK_SLACK!r}"
+        return f"2 * floor({distance}) + ({x} >= {self.cutoff!r})"
 
     def names(self) -> list[str]:
         """Every column that is read."""
@@ -104,6 +122,7 @@ def planned_columns(fit: Mapping[str, Any]) -> Plan:
         weights=next(iter(_listed(given.get("weights"))), None),
         cluster=next(iter(clusters), None),
         others=tuple(clusters[1:]),
+        block_length=given.get("serial"),
         least_distance=float(given.get("donut", 0)) * _DONUT_SLACK,
         n_obs=int(fit["n_obs"]),
     )

@@ -82,6 +82,8 @@ def _preparation(columns: Columns) -> list[str]:
         _applied("d <- data.frame", (f"{name} = {value}" for name, value in made.items())),
         "d <- d[complete.cases(d), ]",
     ]
+    if columns.is_clustered and columns.cluster is None:
+        lines.append(f"d$cluster <- {columns.blocks('d$x')}")
     if columns.least_distance:
         distance = f"abs(d$x - {number(columns.cutoff)})"
         lines.append(f"d <- d[{distance} >= {columns.least_distance:.12g}, ]")
@@ -93,7 +95,7 @@ def _call(call: Call, columns: Columns) -> str:
     options = [f"{name} = {literal(value)}" for name, value in call.options.items()]
     cutoff, covariates = number(columns.cutoff), _covariates(columns)
     is_fuzzy, is_weighted = columns.treatment is not None, columns.weights is not None
-    is_clustered = columns.cluster is not None
+    is_clustered = columns.is_clustered
     if call.function == "SnoopingCV":
         return _applied("print(SnoopingCV", options, "))")
     if call.function == "RDHonest":

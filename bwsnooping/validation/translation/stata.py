@@ -13,10 +13,6 @@ _RESERVED = re.compile(
     r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip|r_\w+)|byte|double|float|if|in|int|long|str(\d+|L)"
     r"|using|with|bws_\w+"
 )
-_FUZZY_BOUNDS = (
-    "m() has the outcome's bound first, as in the examples of rdhonest's help, whose text has the "
-    "other order. Check that e(M) is the outcome's."
-)
 
 
 def literal(value: Any) -> str:
@@ -74,7 +70,9 @@ def _cautions(columns: Columns, call: Call) -> list[str]:
         f"If {columns.treatment} has value labels, decode it first.": isinstance(
             columns.treatment_level, str
         ),
-        _FUZZY_BOUNDS: isinstance(call.options.get("M"), tuple),
+        "No equivalent: Stata's rdhonest ignores covariates, so its numbers will differ.": (
+            call.function == "RDHonest" and bool(columns.covariates)
+        ),
     }
     return [text for text, applies in cautions.items() if applies]
 
@@ -119,6 +117,8 @@ def _preparation(columns: Columns, names: dict[str, str]) -> list[str]:
         lines.append("unab covariates : bws_z*")
     if columns.cluster is not None:
         lines.append(f"egen long bws_cluster = group({names[columns.cluster]})")
+    elif columns.is_clustered:
+        lines.append(f"generate double bws_cluster = {columns.blocks('bws_x')}")
     return lines
 
 
@@ -130,11 +130,11 @@ def _call(call: Call, columns: Columns) -> str:
     )
     weights = None if columns.weights is None else "bws_w"
     if call.function == "RDHonest":
-        start = f"rdhonest bws_y {'(bws_treatment = bws_x)' if is_fuzzy else 'bws_x'} {covariates}"
+        start = f"rdhonest bws_y {'(bws_treatment = bws_x)' if is_fuzzy else 'bws_x'}"
         del options["sclass"]
         options["kernel"] = f'"{options.pop("kern")[:3]}"'
         options["se_method"] = f'"{options.pop("se.method").upper()}"'
-        options |= {"weight": weights, "cluster": columns.cluster and "bws_cluster"}
+        options |= {"wgtvar": weights, "cluster": "bws_cluster" if columns.is_clustered else None}
     else:
         start, vce = "rdrobust bws_y bws_x", options["vce"]
         if vce == "nn":

@@ -87,12 +87,14 @@ def fit_effect(problem: Problem, request: EffectRequest) -> RdEffect:
     return _effect(rows, request.h_range, inference, not request.smoothness.bounds, problem.notes)
 
 
-def band_with_effect(problem: Problem, request: BandRequest) -> Band:
-    """What `rd_band` gives."""
+def band_with_effect(
+    problem: Problem, request: BandRequest, bound: Smoothness | None = None
+) -> Band:
+    """What `rd_band` gives. Its effect takes `bound`, or the band's own, or else the rule's."""
     band = fit_band(problem, request)
     assert isinstance(band.estimator, RdEstimator)
-    is_rule = request.smoothness is None or not request.smoothness.bounds
-    return with_effect(band, KeptRows.of(problem, band.estimator), is_rule)
+    is_rule = bound is None and (request.smoothness is None or not request.smoothness.bounds)
+    return with_effect(band, KeptRows.of(problem, band.estimator, bound), is_rule)
 
 
 def with_effect(band: Band, rows: KeptRows, is_rule: bool = True) -> Band:
@@ -114,8 +116,12 @@ class EffectOver(Stored):
         rows, bound = self.rows, self.rows.rule
         if isinstance(bound, str):
             raise InputError(
-                f"Bias cannot be checked, since {bound}. Call rd_effect on the data, with "
-                "smoothness= if need be."
+                f"Bias cannot be checked, since {bound}. For that, call rd_effect on the data"
+                + (
+                    ", with smoothness= if need be."
+                    if can_bound_bias(rows.estimator.spec)
+                    else " with order 1."
+                )
             )
         # The bound takes the place of any bias correction.
         spec = replace(rows.estimator.spec, rho=None, left_rho=None, corrected=True)
@@ -134,7 +140,7 @@ def _effect(
     subject, path, spec, bound = rows.subject, fitted.path, estimator.spec, estimator.smoothness
     sample, alpha, alternative = subject.sample, inference.alpha, inference.alternative
     assert bound is not None
-    doubts = list(diagnose(subject, fitted, True, _WORDING))
+    doubts = list(diagnose(subject, fitted, not spec.corrected, _WORDING))
     if not math.isfinite(path.estimate[0] + path.error[0]):
         raise InputError(
             " ".join([f"There is no estimate at bandwidth {path.bandwidth[0]:.4g}.", *doubts])
@@ -159,7 +165,9 @@ def _effect(
         bandwidth=float(path.bandwidth[0]),
         smoothness=bound.bounds[0],
         treatment_smoothness=bound.bounds[1] if spec.fuzzy else None,
-        detectable=_detectable(path, alpha, alternative),
+        detectable=math.inf
+        if lower == -upper == -math.inf
+        else _detectable(path, alpha, alternative),
         breakdown_curvature=_breakdown_curvature(path, alpha, alternative),
         n_left=int(path.columns["n_left"][0]),
         n_right=int(path.columns["n_right"][0]),
@@ -182,12 +190,17 @@ def _fit_by_rule(
     h, whole = rule_bandwidth(whole, h_range), replace(whole, folded=True)
     farthest = max(whole.sides[0].distance[-1] / whole.spec.left_ratio, whole.sides[1].distance[-1])
     last = h_range[1] if h_range else 1.1 * farthest
+    first: tuple[RdEstimator, Fitted] | None = None
     while True:
         estimator = whole.up_to(h_range[1] if h_range else BAND_RATIO * h)
         fitted = estimator.fitted(np.array([h]))
-        df = fitted.path.df
-        if h >= last or (testable(fitted.path)[0] and (df is None or df[0] >= FEWEST_DF)):
-            return estimator, fitted
+        if testable(fitted.path)[0]:
+            if fitted.path.df is None or fitted.path.df[0] >= FEWEST_DF:
+                return estimator, fitted
+            first = first or (estimator, fitted)
+        # With few clusters no window has more degrees of freedom, and a wider one only adds bias.
+        if h >= last or (first and h > BAND_RATIO * first[1].path.bandwidth[0]):
+            return first or (estimator, fitted)
         h = min(h * _WIDER, last)
 
 

@@ -32,6 +32,7 @@ def rd_effect(
     absorb: Any = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     kernel: KernelLike = "triangular",
     order: int = 1,
     deriv: int = 0,

@@ -54,6 +54,7 @@ class RdEffect(Result, Tabulated):
         The bounds on the second derivatives of the outcome's mean and, if fuzzy, the treatment's.
     detectable : float
         The least effect that the test finds with 80% power, if the estimate has no bias in fact.
+        It is inf where a fuzzy set is unbounded.
     breakdown_curvature : float
         How many times `smoothness` the curvature may be, with the test at this bandwidth still
         significant. NaN if it is not significant.
@@ -175,6 +176,8 @@ class RdEffect(Result, Tabulated):
         else:
             across = f"but would not survive {searched}"
         times = words.short(self.breakdown_curvature, 2 if self.breakdown_curvature >= 1.5 else 3)
+        if times == "1":
+            times = "just over 1"
         if self.breakdown_curvature > _ANY_CURVATURE:
             times = f"over {_ANY_CURVATURE:,}"
         needed = f"the curvature would have to be {times} times the bound"
@@ -194,10 +197,16 @@ class RdEffect(Result, Tabulated):
             )
         elif not excluded:
             ruled_out = "rule out no size, since the first stage could be zero"
-        return (
-            f"The effect is not significant at {100 * self.alpha:.6g}%. The data {ruled_out}, and "
-            f"would detect one of {show(self.detectable)} or more with 80% power."
+        size = f"{show(self.detectable)} or more"
+        if self.alternative == "less":
+            size = f"{show(-self.detectable)} or less"
+        power = (
+            ""
+            if math.isinf(self.detectable)
+            else f", and would detect one of {size} with 80% power"
         )
+        level = f"{100 * self.alpha:.6g}%"
+        return f"The effect is not significant at {level}. The data {ruled_out}{power}."
 
     @property
     def assumption(self) -> str:

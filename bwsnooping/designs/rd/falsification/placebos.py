@@ -110,6 +110,7 @@ def rd_placebos(
     absorb: Any = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     h_range: tuple[float, float] | None = None,
     n_grid: int = 12,
     bandwidths: Sequence[float] | FloatArray | None = None,

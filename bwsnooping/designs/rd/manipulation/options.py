@@ -13,7 +13,7 @@ from bwsnooping.problem import FitOptions, Problem
 
 _KERNELS = ("triangular", "uniform", "epanechnikov")
 _HIGHEST_ORDER = 4
-IGNORED = ("y", "treatment", "covariates", "absorb", "weights", "donut", "second_cluster")
+IGNORED = ("y", "treatment", "covariates", "absorb", "weights", "donut", "second_cluster", "serial")
 """A study's data options that have no bearing on the density of x."""
 
 
@@ -69,7 +69,7 @@ def density_sample(problem: Problem) -> tuple[Sample, list[str]]:
     """The rows where x and any cluster are known; and notes on them and on a study's options."""
     study, sample = problem.sample, problem.without(*IGNORED).sample
     notes = sample.all_notes()
-    if len(study.clusters) > 1:
+    if "second_cluster" in study.labels:
         notes.append("The density test takes one-way clusters, and uses the first of the two.")
     if unused := [
         name for name in ("weights", "donut") if name in {**study.labels, **study.options}

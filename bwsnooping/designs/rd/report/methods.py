@@ -87,7 +87,7 @@ def estimate(fit: RdEstimate) -> str:
     if fit.small_sample is None:
         return text
     inverted = ", and inverts the Anderson-Rubin test" if fit.first_stage is not None else ""
-    clustered = fit.settings["cluster"] is not None
+    clustered = fit.settings["cluster"] is not None or "serial" in fit.settings
     if (
         clustered
         or fit.settings["vce"] != "nn"

@@ -82,7 +82,9 @@ def _plot(plan: Plan) -> Iterator[Section]:
     pictures.append(binned_picture("plot", caption, means, shown))
     if "treatment" in plan.given:
         with contextlib.suppress(InputError):
-            uptake = binned(plan.problem.without("cluster").first_stage(), PlotRequest.checked())
+            uptake = binned(
+                plan.problem.without("cluster", "serial").first_stage(), PlotRequest.checked()
+            )
             caption = (
                 f"The first stage: means of {plan.settings['treatment']} in bins of {x}, from the "
                 f"{uptake[0].n_obs:,} rows that have it."
@@ -92,7 +94,7 @@ def _plot(plan: Plan) -> Iterator[Section]:
 
 
 def _estimate(plan: Plan) -> Iterator[Section]:
-    fit = fit_estimate(plan.problem, Bandwidths.checked(**plan.arguments("estimate")))
+    fit = fit_estimate(plan.problem, Bandwidths.checked(**plan.arguments("estimate")), plan.bound)
     show, small = words.to_precision_of([fit.se]), fit.small_sample
 
     verdict = (
@@ -135,7 +137,9 @@ def _band(plan: Plan) -> Iterator[Section]:
     given = plan.arguments("band")
     if "bandwidth" not in plan.given:
         given["reference"] = plan.given.get("method", "mserd")
-    band = band_with_effect(plan.problem, BandRequest.checked(plan.problem.options, **given))
+    band = band_with_effect(
+        plan.problem, BandRequest.checked(plan.problem.options, **given), plan.bound
+    )
     low, high = map(words.short, band.h_range)
     verdict, finding, p_value = " ".join(band_summary.findings(band)), "bias not checked", math.nan
     with contextlib.suppress(InputError):

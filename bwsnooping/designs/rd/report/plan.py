@@ -16,9 +16,10 @@ from bwsnooping.columns.lazy import is_lazy
 from bwsnooping.columns.lookup import listed_names
 from bwsnooping.designs.rd.estimate import Bandwidths
 from bwsnooping.designs.rd.manipulation import options as manipulation
-from bwsnooping.designs.rd.options import BandRequest
+from bwsnooping.designs.rd.options import BandRequest, blocks_in_words
 from bwsnooping.designs.rd.report.section import TITLES
 from bwsnooping.errors import InputError
+from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.report.blocks import Facts
 from bwsnooping.results.joint_summary import listed
@@ -28,7 +29,7 @@ _SHARED = ("y", "x", "treatment", "weights", *(field.name for field in fields(Co
 _OUTCOME = ("y", "covariates", "treatment")
 # Every part uses the shared options but for these, and beside them its own.
 _IGNORED = {
-    "plot": ("treatment", "cluster", *_FIT),
+    "plot": ("treatment", "cluster", "serial", *_FIT),
     "honest": ("order", "deriv"),
     "manipulation": (*manipulation.IGNORED, *(name for name in _FIT if name != "alpha")),
     "balance": _OUTCOME,
@@ -97,9 +98,16 @@ class Plan:
         return own
 
     @cached_property
+    def bound(self) -> Smoothness | None:
+        """The user's bound on curvature, which every verdict on the effect then takes."""
+        kind, is_fuzzy = self.given.get("smoothness_class", "holder"), "treatment" in self.given
+        bound = Smoothness.checked(self.given.get("smoothness"), kind, is_fuzzy)
+        return bound if bound.bounds else None
+
+    @cached_property
     def plotted(self) -> Problem:
         """The binned plots show the outcome in every row that has it."""
-        return self.problem.without("treatment", "cluster")
+        return self.problem.without("treatment", "cluster", "serial")
 
     def option_notes(self, ran: list[str]) -> Iterator[str]:
         """For the options given, which of the parts that ran did not use them."""
@@ -193,5 +201,6 @@ def design_facts(sample: Sample) -> Facts:
         "Fixed effects": ", ".join(sample.absorbed),
         "Weights": labels.get("weights"),
         "Clusters": ", ".join(sample.options.get("cluster", ())) or labels.get("cluster"),
+        "Serial": blocks_in_words(sample),
     }
     return Facts([(label, value) for label, value in pairs.items() if value])

@@ -43,6 +43,7 @@ def rd_report(
     absorb: Any = None,
     weights: Column = None,
     cluster: Any = None,
+    serial: bool | float = False,
     method: str = "mserd",
     bandwidth: float | tuple[float, float] | None = None,
     pilot: float | tuple[float, float] | None = None,

@@ -1,0 +1,232 @@
+"""Whether rows that are near in x share their noise, and how far that reaches.
+
+Both work on cells, each the mean of the rows at one value of x, in order. So a lag is the next
+value that has rows, however many it has and however far it lies.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from bwsnooping._typing import FloatArray, IntArray
+
+Series: TypeAlias = tuple[FloatArray, FloatArray]
+"""One side's ascending distances, and an outcome."""
+
+# Blocks of length L lose the share (mean lag) / L of the variance. This leaves about an eighth.
+_LENGTH_PER_LAG = 8.0
+_MOST_CELLS, _MOST_LAGS, _CELLS_PER_LAG = 4000, 30, 25
+_TREND_ORDER = 4
+FEWEST_BLOCKS = 6
+"""On the longer side."""
+
+_NEAREST_CELLS, _MOST_TIED_ROWS = 1024, 100_000
+_FAR_GROUPS, _FEWEST_CONTRASTS = 256, 16
+# A variance this many times too small takes a 95% interval to 90%.
+_MATERIAL = 1.4
+# In standard errors. A mean of squares has a long upper tail, and several scales are tried.
+_SIGNIFICANT = 3.8
+# Third differences overlap, which multiplies the variance of their squares' mean by this.
+_OVERLAP = 2.31
+# From groups of one size to four times it, a random walk's variance grows 16 times, a curve's more.
+_SMOOTH_GROWTH = 40.0
+
+
+class Cells(NamedTuple):
+    """Groups of neighbouring rows."""
+
+    distance: FloatArray
+    mean: FloatArray
+    size: FloatArray
+
+    @classmethod
+    def of(cls, distance: FloatArray, outcome: FloatArray) -> Cells:
+        """One for each value of x."""
+        starts = _value_starts(distance)
+        if len(starts) == len(distance):
+            return cls(distance, outcome, np.ones(len(distance)))
+        count = np.diff(starts, append=len(distance)).astype(np.float64)
+        return cls(distance[starts], np.add.reduceat(outcome, starts) / count, count)
+
+    def merged(self, size: int) -> Cells:
+        """Each so many as one, in which they count equally."""
+        whole = len(self.mean) // size * size
+        distance, mean = (own[:whole].reshape(-1, size).sum(axis=1) / size for own in self[:2])
+        return Cells(distance, mean, np.full(len(mean), float(size)))
+
+
+def _value_starts(distance: FloatArray) -> IntArray:
+    return np.flatnonzero(np.concatenate(([True], distance[1:] != distance[:-1])))
+
+
+def block_length(sides: Sequence[Series]) -> tuple[float, bool]:
+    """A length of x beyond which noise is as good as independent; and whether it had to be cut."""
+    cells = [Cells.of(*side) for side in sides if len(side[0])]
+    size = math.ceil(max(len(own.mean) for own in cells) / _MOST_CELLS)
+    cells = [own.merged(size) for own in cells]
+    near = [own.distance[: len(own.distance) // 2 + 1] for own in cells]
+    span, n_gaps = (
+        sum(np.ptp(own) for own in near if len(own)),
+        sum(max(len(own) - 1, 0) for own in near),
+    )
+    if not span > 0:
+        return float(max(side[0].max(initial=0) for side in sides)) / FEWEST_BLOCKS, False
+    residuals = [_about_trend(own) for own in cells if len(own.mean) > 2 * _TREND_ORDER]
+    spacing, lags = span / n_gaps, _LENGTH_PER_LAG * _mean_lag(residuals)
+    longest = max(
+        max(own.distance[-1] for own in cells if len(own.distance)) / FEWEST_BLOCKS, spacing
+    )
+    length = spacing * max(round(lags), 1)
+    return float(f"{min(length, longest):.3g}"), length > longest
+
+
+def _about_trend(cells: Cells) -> FloatArray:
+    position = (cells.distance - cells.distance[0]) / np.ptp(cells.distance) * 2 - 1
+    design, level = (
+        np.polynomial.legendre.legvander(position, _TREND_ORDER),
+        cells.mean - cells.mean[0],
+    )
+    residuals: FloatArray = level - design @ np.linalg.lstsq(design, level, rcond=None)[0]
+    return residuals
+
+
+def _mean_lag(residuals: Sequence[FloatArray]) -> float:
+    """The mean |lag|, weighted by covariance, of the autoregression that AIC chooses."""
+    count, scale = (
+        sum(map(len, residuals)),
+        max((np.abs(own).max() for own in residuals), default=0),
+    )
+    if not scale:
+        return 0.0
+    most = min(_MOST_LAGS, max(count // _CELLS_PER_LAG, 1))
+    scaled = [own / scale for own in residuals]
+    covariances = np.array(
+        [
+            sum(own[lag:] @ own[: len(own) - lag] for own in scaled if lag < len(own))
+            for lag in range(most + 1)
+        ]
+    )
+    # Durbin's recursion solves the Yule-Walker equations for each order in turn.
+    slopes, left = np.zeros(0), covariances[0]
+    best, least = slopes, count * math.log(left)
+    for order in range(1, most + 1):
+        partial = (covariances[order] - slopes @ covariances[order - 1 : 0 : -1]) / left
+        slopes, left = np.append(slopes - partial * slopes[::-1], partial), left * (1 - partial**2)
+        if not left > 0:
+            break
+        if (score := count * math.log(left) + 2 * order) < least:
+            best, least = slopes, score
+    implied = list(covariances[: len(best) + 1])
+    while len(best) and len(implied) < count // 2:
+        implied.append(best @ implied[: -len(best) - 1 : -1])
+        if np.abs(implied[-len(best) :]).max() < 1e-4 * implied[0]:
+            break
+    long_run = 2 * sum(implied) - implied[0]
+    return (
+        max(float(2 * np.arange(len(implied)) @ implied / long_run), 0.0) if long_run > 0 else 0.0
+    )
+
+
+class Dependence(NamedTuple):
+    """How many times larger a variance is than independent rows would make it; 1 if not clearly."""
+
+    along_x: float
+    within_values: float
+
+
+def dependence(sides: Sequence[Series]) -> Dependence:
+    """From the rows nearest the cutoff, and from a coarse view of all of them.
+
+    The mean of m independent cells has 1 / m of their variance. Both variances come from third
+    differences, which no parabola enters. What is left of a curve grows faster with m than noise.
+    """
+    sides = [side for side in sides if len(side[0]) > 1]
+    if not sides:
+        return Dependence(1.0, 1.0)
+    near = [_nearest(*side) for side in sides]
+    cells = [Cells.of(*side) for side in near]
+    with np.errstate(all="ignore"):
+        fine = _squares([own._replace(size=np.ones(len(own.mean))) for own in cells])
+        coarse = [_squares([own.merged(size) for own in cells]) for size in (4, 16)]
+        along = max(
+            _excess(wide, narrow, fine)
+            for wide, narrow in zip(coarse, (fine, coarse[0]), strict=True)
+        )
+        if along == 1 and min(len(side[0]) for side in sides) > 8 * _NEAREST_CELLS:
+            along = _far_excess(sides)
+        return Dependence(along, _within_values(near, cells))
+
+
+def _nearest(distance: FloatArray, outcome: FloatArray) -> Series:
+    count = _NEAREST_CELLS
+    if len(distance) > count and len(_value_starts(distance[:count])) < count / 2:
+        starts = _value_starts(distance[:_MOST_TIED_ROWS])
+        count = starts[count] if len(starts) > count else _MOST_TIED_ROWS
+    # The last value's rows stay together, so that their order does not matter.
+    count = distance.searchsorted(distance[min(count, len(distance)) - 1], "right")
+    return distance[:count], outcome[:count]
+
+
+def _squares(sides: Sequence[Cells]) -> FloatArray:
+    """Squared third divided differences, scaled so that each estimates one unit's variance."""
+    found = [np.zeros(0)]
+    for distance, mean, count in sides:
+        if len(mean) < 4:
+            continue
+        gaps = np.diff(distance) / (distance[-1] - distance[0])
+        a, b, c = gaps[:-2], gaps[1:-1], gaps[2:]
+        ab, bc = a + b, b + c
+        weights = np.array([-b * bc * c, ab * (ab + c) * c, -a * (ab + c) * bc, a * ab * b])
+        means, counts = (
+            np.array([v[:-3], v[1:-2], v[2:-1], v[3:]]) for v in (mean - mean[0], count)
+        )
+        found.append((weights * means).sum(axis=0) ** 2 / (weights**2 / counts).sum(axis=0))
+    return np.concatenate(found)
+
+
+def _excess(wide: FloatArray, narrower: FloatArray, base: FloatArray) -> float:
+    """The variance of the `wide` groups over the `base` one, if it is clearly dependence."""
+    if len(wide) < _FEWEST_CONTRASTS or not len(base) or not (unit := base.mean()) > 0:
+        return 1.0
+    ratio = wide.mean() / unit
+    error = max(wide.std() / wide.mean(), math.sqrt(2)) * math.sqrt(_OVERLAP / len(wide))
+    is_curve = wide.mean() > _SMOOTH_GROWTH * narrower.mean()
+    return (
+        float(ratio) if ratio > max(_MATERIAL, 1 + _SIGNIFICANT * error) and not is_curve else 1.0
+    )
+
+
+def _far_excess(sides: Sequence[Series]) -> float:
+    """For noise that is shared over more rows than the nearest ones."""
+    groups = []
+    for distance, outcome in sides:
+        # Groups end where a value does, so that the order of tied rows does not matter.
+        starts = np.unique(
+            distance.searchsorted(distance[:: len(distance) // _FAR_GROUPS][:_FAR_GROUPS])
+        )
+        count = np.diff(starts, append=len(distance))
+        middle = (distance[starts] + distance[starts + count - 1]) / 2
+        groups.append(Cells(middle, np.add.reduceat(outcome, starts) / count, np.ones(len(starts))))
+    narrow = _squares(groups)
+    return _excess(_squares([own.merged(4) for own in groups]), narrow, narrow)
+
+
+def _within_values(sides: Sequence[Series], cells: Sequence[Cells]) -> float:
+    """The variance between cells over what that between a cell's rows implies."""
+    n_repeats = sum(len(side[0]) - len(own.mean) for side, own in zip(sides, cells, strict=True))
+    if n_repeats < _FEWEST_CONTRASTS:
+        return 1.0
+    spread = [
+        outcome - np.repeat(own.mean, own.size.astype(np.int64))
+        for (_, outcome), own in zip(sides, cells, strict=True)
+    ]
+    within = np.array([sum(np.square(own).sum() for own in spread) / n_repeats])
+    between = _squares(cells)
+    # With few repeats, the variance within is itself too uncertain.
+    if n_repeats < len(between) / 2:
+        return 1.0
+    return _excess(between, between, within)
