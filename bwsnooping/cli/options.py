@@ -225,16 +225,17 @@ two_way_cluster = column(
 )
 
 
-def _true_or_length(
-    context: click.Context, flag: click.Parameter, given: str | None
-) -> bool | float:
-    return given is not None and (given == "auto" or click.FLOAT(given, flag, context))
+def _true_or_length(context: click.Context, flag: click.Parameter, given: Any) -> bool | float:
+    return given is not False and (given == "auto" or click.FLOAT(given, flag, context))
 
 
 serial = option(
     "--serial",
     is_flag=False,
     flag_value="auto",
+    default=False,
+    show_default=False,
+    type=click.UNPROCESSED,
     metavar="[LENGTH]",
     callback=_true_or_length,
     help="Allow for correlation between rows that are near in x, in blocks of this length. "

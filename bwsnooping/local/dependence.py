@@ -17,23 +17,27 @@ from bwsnooping._typing import FloatArray, IntArray
 Series: TypeAlias = tuple[FloatArray, FloatArray]
 """One side's ascending distances, and an outcome."""
 
-# Blocks of length L lose the share (mean lag) / L of the variance. This leaves about an eighth.
-_LENGTH_PER_LAG = 8.0
+# Blocks of length L lose the share (mean lag) / L of the variance. They are so long at least,
+# and longer where the rows are many: the loss then falls as the number of blocks rises.
+_LENGTH_PER_LAG, _BLOCKS_PER_LENGTH = 14.0, 5.0
 _MOST_CELLS, _MOST_LAGS, _CELLS_PER_LAG = 4000, 30, 25
 _TREND_ORDER = 4
-FEWEST_BLOCKS = 6
+_MOST_LOSS = 0.2
+FEWEST_BLOCKS = 10
 """On the longer side."""
 
 _NEAREST_CELLS, _MOST_TIED_ROWS = 1024, 100_000
 _FAR_GROUPS, _FEWEST_CONTRASTS = 256, 16
-# A variance this many times too small takes a 95% interval to 90%.
-_MATERIAL = 1.4
-# In standard errors. A mean of squares has a long upper tail, and several scales are tried.
+# A variance this many times too small takes a 95% interval to 89%.
+_MATERIAL = 1.5
+# In standard errors. Several scales are tried, and a check makes many fits.
 _SIGNIFICANT = 3.8
 # Third differences overlap, which multiplies the variance of their squares' mean by this.
 _OVERLAP = 2.31
-# From groups of one size to four times it, a random walk's variance grows 16 times, a curve's more.
-_SMOOTH_GROWTH = 40.0
+_SMOOTHER = 4.0
+# So large a ratio means that the finer variance is only rounding error.
+_NO_NOISE = 1e8
+_ROUNDING = 1e-10
 
 
 class Cells(NamedTuple):
@@ -64,7 +68,7 @@ def _value_starts(distance: FloatArray) -> IntArray:
 
 
 def block_length(sides: Sequence[Series]) -> tuple[float, bool]:
-    """A length of x beyond which noise is as good as independent; and whether it had to be cut."""
+    """A length of x beyond which noise is as good as independent; and whether it falls short."""
     cells = [Cells.of(*side) for side in sides if len(side[0])]
     size = math.ceil(max(len(own.mean) for own in cells) / _MOST_CELLS)
     cells = [own.merged(size) for own in cells]
@@ -76,12 +80,15 @@ def block_length(sides: Sequence[Series]) -> tuple[float, bool]:
     if not span > 0:
         return float(max(side[0].max(initial=0) for side in sides)) / FEWEST_BLOCKS, False
     residuals = [_about_trend(own) for own in cells if len(own.mean) > 2 * _TREND_ORDER]
-    spacing, lags = span / n_gaps, _LENGTH_PER_LAG * _mean_lag(residuals)
+    spacing, lag = span / n_gaps, _mean_lag(residuals)
+    lags = max(
+        _LENGTH_PER_LAG * lag, math.sqrt(lag * sum(map(len, residuals)) / _BLOCKS_PER_LENGTH)
+    )
     longest = max(
         max(own.distance[-1] for own in cells if len(own.distance)) / FEWEST_BLOCKS, spacing
     )
     length = spacing * max(round(lags), 1)
-    return float(f"{min(length, longest):.3g}"), length > longest
+    return float(f"{min(length, longest):.3g}"), spacing * lag > _MOST_LOSS * longest
 
 
 def _about_trend(cells: Cells) -> FloatArray:
@@ -151,11 +158,10 @@ def dependence(sides: Sequence[Series]) -> Dependence:
     cells = [Cells.of(*side) for side in near]
     with np.errstate(all="ignore"):
         fine = _squares([own._replace(size=np.ones(len(own.mean))) for own in cells])
-        coarse = [_squares([own.merged(size) for own in cells]) for size in (4, 16)]
-        along = max(
-            _excess(wide, narrow, fine)
-            for wide, narrow in zip(coarse, (fine, coarse[0]), strict=True)
-        )
+        if not len(fine) or fine.mean() ** 0.5 < _ROUNDING * max(np.abs(y).max() for _, y in near):
+            return Dependence(1.0, 1.0)
+        by_size = [fine, *(_squares([own.merged(size) for own in cells]) for size in (4, 16, 64))]
+        along = 1.0 if _is_curve(by_size, 4) else max(_excess(own, fine) for own in by_size[1:3])
         if along == 1 and min(len(side[0]) for side in sides) > 8 * _NEAREST_CELLS:
             along = _far_excess(sides)
         return Dependence(along, _within_values(near, cells))
@@ -188,16 +194,20 @@ def _squares(sides: Sequence[Cells]) -> FloatArray:
     return np.concatenate(found)
 
 
-def _excess(wide: FloatArray, narrower: FloatArray, base: FloatArray) -> float:
-    """The variance of the `wide` groups over the `base` one, if it is clearly dependence."""
+def _excess(wide: FloatArray, base: FloatArray) -> float:
+    """The variance of the `wide` groups over the `base` one if that is clearly above 1; else 1."""
     if len(wide) < _FEWEST_CONTRASTS or not len(base) or not (unit := base.mean()) > 0:
         return 1.0
-    ratio = wide.mean() / unit
+    ratio = float(wide.mean() / unit)
     error = max(wide.std() / wide.mean(), math.sqrt(2)) * math.sqrt(_OVERLAP / len(wide))
-    is_curve = wide.mean() > _SMOOTH_GROWTH * narrower.mean()
-    return (
-        float(ratio) if ratio > max(_MATERIAL, 1 + _SIGNIFICANT * error) and not is_curve else 1.0
-    )
+    # A mean of squares is nearly normal after a cube root (Wilson and Hilferty 1931).
+    return ratio if _NO_NOISE > ratio > max(_MATERIAL, (1 + _SIGNIFICANT * error / 3) ** 3) else 1.0
+
+
+def _is_curve(by_size: Sequence[FloatArray], step: int) -> bool:
+    """Whether the variance ever outgrows a random walk's by far, as groups grow by `step`."""
+    variances = np.array([own.mean() for own in by_size if len(own)])
+    return bool((variances[1:] > _SMOOTHER * step**2 * variances[:-1]).any())
 
 
 def _far_excess(sides: Sequence[Series]) -> float:
@@ -211,8 +221,8 @@ def _far_excess(sides: Sequence[Series]) -> float:
         count = np.diff(starts, append=len(distance))
         middle = (distance[starts] + distance[starts + count - 1]) / 2
         groups.append(Cells(middle, np.add.reduceat(outcome, starts) / count, np.ones(len(starts))))
-    narrow = _squares(groups)
-    return _excess(_squares([own.merged(4) for own in groups]), narrow, narrow)
+    by_size = [_squares([own.merged(size) for own in groups]) for size in (1, 4, 16)]
+    return 1.0 if _is_curve(by_size, 4) else max(_excess(own, by_size[0]) for own in by_size[1:])
 
 
 def _within_values(sides: Sequence[Series], cells: Sequence[Cells]) -> float:
@@ -229,4 +239,7 @@ def _within_values(sides: Sequence[Series], cells: Sequence[Cells]) -> float:
     # With few repeats, the variance within is itself too uncertain.
     if n_repeats < len(between) / 2:
         return 1.0
-    return _excess(between, between, within)
+    if (excess := _excess(between, within)) == 1:
+        return 1.0
+    by_size = [_squares([own.merged(size) for own in cells]) for size in (1, 2)]
+    return 1.0 if _is_curve(by_size, 2) else excess

@@ -1,6 +1,7 @@
 """Processes on which nothing was tuned. Each maps a numpy Generator to (arguments, effect)."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 
 def kink(rng, n=4000):
@@ -45,4 +46,33 @@ HELD_OUT = {
 }
 
 
-HELD_OUT_DEPENDENT = {}
+def series(x, noise):
+    return {"y": x / 1000 + (x >= 0) + noise, "x": x}, 1.0
+
+
+def moving_average(rng, n=1460):
+    return series(
+        np.arange(n) - n / 2, np.convolve(rng.normal(size=n + 9), np.ones(10) / 3, "valid")
+    )
+
+
+def slow_under_white(rng, n=2190):
+    slow = lfilter([0.15], [1, -0.93], rng.normal(size=n + 200))[200:]
+    return series(np.arange(n) - n / 2, slow + rng.normal(size=n))
+
+
+def weekly_echo(rng, n=1826):
+    noise = lfilter([1], [1, -0.3, 0, 0, 0, 0, 0, -0.3], rng.normal(size=n + 200))[200:]
+    return series(np.arange(n) - n // 2 + 0.0, noise)
+
+
+def uneven_visits(rng, days=1500, n=4000):
+    shock = lfilter([1], [1, -0.5, -0.2], rng.standard_t(5, days + 200))[200:]
+    day = rng.choice(np.flatnonzero(np.arange(days) % 7 < 5), n)
+    return series(day - days / 2, shock[day] + rng.normal(size=n))
+
+
+HELD_OUT_DEPENDENT = {
+    own.__name__.replace("_", " "): own
+    for own in (moving_average, slow_under_white, weekly_echo, uneven_visits)
+}

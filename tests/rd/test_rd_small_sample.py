@@ -143,6 +143,8 @@ def test_small_sample_takes_three_values():
         bws.rd_band(Y, X, small_sample="no")
 
 
+# Among so many outcomes, a few look dependent by chance.
+@pytest.mark.filterwarnings("ignore::bwsnooping.errors.DependenceWarning")
 def test_the_neighbours_degrees_of_freedom_match_their_variance():
     rng, x = np.random.default_rng(0), X[:400]
     outcomes = rng.normal(size=(400, 600))
@@ -233,7 +235,11 @@ def test_clusters_on_both_sides_count_once():
     band = bws.rd_band(y, day, cluster=unit, bandwidths=[50, 150])
     row = band.table.iloc[-1]
     assert (round(row.se, 2), round(row.corrected_se, 2), round(row.df)) == (0.73, 0.05, 24)
-    assert "both sides" in band.summary()
+    assert "both sides" not in band.summary()
+    assert (
+        "both sides"
+        in bws.rd_band(y, day, cluster=unit, bandwidths=[50, 150], small_sample=False).summary()
+    )
 
 
 def test_the_bias_bound_uses_the_weights_that_covariates_give(headst):

@@ -17,7 +17,9 @@ VARIANCE = {"vce", "neighbors", "exact_ties"}
 LOCAL_LINEAR = {"order", "deriv"}
 NO_INTERVAL = {"small_sample", "alpha", "alternative"}
 # The density is that of x alone, and its test has a jackknife variance and one thread.
-DENSITY = SHARP | CONTROLS | VARIANCE | {"weights", "donut", "deriv", "small_sample", "threads"}
+DENSITY = (
+    SHARP | CONTROLS | VARIANCE | {"weights", "donut", "serial", "deriv", "small_sample", "threads"}
+)
 # By function: its command, its method of a study, and the shared options that do not apply to it.
 MATRIX = {
     "rd_effect": ("effect", "effect", set()),
@@ -29,7 +31,7 @@ MATRIX = {
     "rd_plot": (
         "binned",
         "plot",
-        SHARP | VARIANCE | {"cluster", "deriv"} | NO_INTERVAL - {"alpha"},
+        SHARP | VARIANCE | {"cluster", "serial", "deriv"} | NO_INTERVAL - {"alpha"},
     ),
     "rd_balance": ("balance", "balance", SHARP | {"alternative"}),
     "rd_placebos": ("placebos", "placebos", {"alternative"}),

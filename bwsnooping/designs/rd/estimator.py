@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bwsnooping._typing import FloatArray, IntArray
+from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.arguments import check_covariance_size
 from bwsnooping.honest.bias import BIASES
 from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.local import JumpFit, JumpPath, Sides, Specification, covariance
 from bwsnooping.local.corrections import Correction
+from bwsnooping.local.windows import cluster_counts
 from bwsnooping.problem import Problem
 from bwsnooping.results.at_zero import with_like_sides
 from bwsnooping.results.jumps import as_path, fit_jumps, stages
@@ -55,6 +56,13 @@ class RdEstimator(Stored):
         n_rows = len(self.sides[0].distance) + len(self.sides[1].distance)
         threads = threads_for(n_rows, self.threads)
         return JumpFit(self.sides, bandwidths, self.spec, None, threads)
+
+    def has_clusters(self, bandwidths: FloatArray, count: int) -> BoolArray:
+        """Where each side has this many, or as many as at the last bandwidth. True without any."""
+        if self.sides[0].cluster is None:
+            return np.ones(len(bandwidths), dtype=np.bool_)
+        fewest = cluster_counts(self.sides, self.fit(bandwidths).windows)[0]
+        return fewest >= min(count, fewest[-1])
 
     def up_to(self, widest: float) -> RdEstimator:
         """With only the rows that bandwidths up to this one reach."""

@@ -21,12 +21,15 @@ from bwsnooping.local.noise import WeightProfile
 
 STEPS_PER_DOUBLING = 12
 _ROWS_FOR_NOISE = 500
+FEWEST_CLUSTERS = 4
+"""On each side. With fewer that follow x, as months do, even a corrected band covers too little."""
 
 
 def rule_bandwidth(estimator: RdEstimator, h_range: tuple[float, float] | None) -> float:
     """Within `h_range`, if there is one. A fuzzy design takes the one for testing no effect."""
     assert estimator.smoothness is not None
     candidates = _candidates(estimator, h_range)
+    candidates = candidates[estimator.has_clusters(candidates, FEWEST_CLUSTERS)]
     bias, variance = _design(estimator, candidates)
     worst = estimator.smoothness.bounds[0] * bias
     near = max(side.distance[:_ROWS_FOR_NOISE][-1] for side in estimator.sides)

@@ -13,6 +13,7 @@ import numpy as np
 from bwsnooping import arguments
 from bwsnooping._typing import Alternative
 from bwsnooping.designs._shared.calibration import Inference
+from bwsnooping.designs.rd.effect.bandwidth import FEWEST_CLUSTERS
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows
 from bwsnooping.designs.rd.options import cutoff_in_words
 from bwsnooping.notes import warned
@@ -121,8 +122,8 @@ class RdEffect(Result, Tabulated):
             grid = grid[(grid == h) | (np.abs(grid / h - 1) > 1e-9)]
         else:
             grid = h * BAND_RATIO ** np.linspace(-1, 1, _N_GRID)
-            usable = estimator.fit(grid).usable
-            start = "half" if usable.all() else "the first with an estimate"
+            usable = estimator.fit(grid).usable & estimator.has_clusters(grid, FEWEST_CLUSTERS)
+            start = "half" if usable.all() else "the first usable one"
             grid, source = grid[usable], f"from {start} to twice the chosen one"
         inference = Inference("asymptotic", self.alpha, self.alternative, estimator.threads)
         band = self.rows.band(grid, None, inference, source, Reference("Chosen bandwidth", h))
