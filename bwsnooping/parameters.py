@@ -36,6 +36,9 @@ weights : array_like or str, optional
     Non-negative weights that multiply the kernel's. A row of weight zero counts as absent.
 cluster : array_like, str or two of those, optional
     Cluster labels of any type. Two columns give two-way clusters.
+labels : dict, optional
+    By column name, what tables and figures call it. By default, the labels of the file that
+    `read_table` read.
 serial : bool or float
     Allow for correlation between rows that are near in x, as in a time series, by clustering on
     blocks of x. True takes their length from the residuals; a number is the length, in the units

@@ -169,7 +169,7 @@ class Problem:
         """Each column that may be an outcome, sorted on each side."""
         sample = self.sample
         if "y" in sample.values:
-            sides = self.less_controls()
+            sides = self.less_controls
             for column in range(1 + ("treatment" in sample.values)):
                 yield [(side.distance, side.columns[column]) for side in sides]
             return
@@ -260,6 +260,7 @@ class Problem:
             checked_extents(self.sample)
         return sides
 
+    @cached_property
     def less_controls(self) -> Sides:
         """All rows, less what covariates and fixed effects explain beside each side's quartic."""
         sides = self.all_sides()

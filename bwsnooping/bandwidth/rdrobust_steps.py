@@ -31,12 +31,6 @@ class FiniteSampleSteps(Steps):
         counts = zip(self.n_distinct, rows.sides, strict=True)
         self.tied = min(n / len(side.distance) for n, side in counts) <= _DISTINCT_SHARE
         super().__init__(rows, spec, scaleregul, threads)
-        if self.tied:
-            tied = (
-                f"x takes only {sum(self.n_distinct):,} distinct values, so the preliminary "
-                f"bandwidths were kept wide enough for {LEAST_DISTINCT} of them on each side."
-            )
-            self.told.append(Note(tied))
         self.ratio = rows.fuzzy and not (self.exact[0][1] or self.exact[1][1])
         if rows.fuzzy and not self.ratio:
             exact = (
@@ -53,7 +47,17 @@ class FiniteSampleSteps(Steps):
         if target != "each":
             ends, tenth = (max(ends),) * 2, (max(tenth),) * 2
         left, right = min(bandwidths[0], ends[0]), min(bandwidths[1], ends[1])
-        if self.tied and preliminary:
+        if (
+            self.tied
+            and preliminary
+            and (left < tenth[0] * JUST_PAST or right < tenth[1] * JUST_PAST)
+        ):
+            tied = (
+                f"x takes only {sum(self.n_distinct):,} distinct values, so the preliminary "
+                f"bandwidths were kept wide enough for {LEAST_DISTINCT} of them on each side."
+            )
+            if tied not in self.told:
+                self.told.append(Note(tied))
             left, right = max(left, tenth[0] * JUST_PAST), max(right, tenth[1] * JUST_PAST)
         return super().limited((left, right), order, target)
 

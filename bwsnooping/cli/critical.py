@@ -9,7 +9,7 @@ import bwsnooping as bws
 from bwsnooping.cli import options
 from bwsnooping.cli.options import command, option
 from bwsnooping.cli.output import Output, writes
-from bwsnooping.report import words
+from bwsnooping.report import files, words
 from bwsnooping.results.base import Listing
 
 _process = options.together(
@@ -76,12 +76,27 @@ def cv(
 
 
 @command()
-@_published
-@option("--ratio", type=float, required=True, help="The largest bandwidth tried over the smallest.")
+@click.argument("file", required=False, type=click.Path(exists=True, dir_okay=False))
+@option("--estimate", type=float, help="The reported estimate.")
+@option("--se", type=float, help="Its standard error.")
+@option("--p-value", type=float, help="Or its two-sided p-value.")
+@option("--interval", type=(float, float), metavar="LOW HIGH", help="Or its interval alone.")
+@option("--ratio", type=float, help="The largest bandwidth tried over the smallest.")
+@options.listed("--bandwidths", metavar="H,H,...", help="Or the only ones that were tried.")
 @_process
 @writes()
-def adjust(output: Output, **given: Any) -> None:
-    """Adjust a published estimate for snooping."""
+def adjust(output: Output, file: str | None, **given: Any) -> None:
+    """Adjust a published estimate for snooping.
+
+    From rdrobust's table, give the robust --interval, with --rho as h / b. FILE holds many
+    estimates, in columns estimate and se, or estimate and p_value, or lower and upper.
+    """
+    if file is not None:
+        if given["estimate"] is not None:
+            raise click.UsageError("Give FILE or --estimate, not both.")
+        given["estimate"] = file
+        if output.path is not None:
+            files.check_target(output.path, [file])
     output.write(bws.adjust(**given))
 
 

@@ -1,5 +1,6 @@
 """The effect, one estimate at one bandwidth, the bandwidth, and the binned plot."""
 
+import functools
 import itertools
 from typing import Any
 
@@ -24,6 +25,41 @@ _rule = options.together(
 )
 
 
+_of_table = functools.partial(option, section="Output")
+_table = options.together(
+    _of_table(
+        "--inference",
+        type=click.Choice(["conventional", "robust", "small-sample"]),
+        help="Which the table shows.",
+    ),
+    _of_table(
+        "--layout",
+        type=click.Choice(["columns", "rows"]),
+        help="Outcomes by specifications: a panel, or a row, for each outcome.",
+    ),
+    options.listed(
+        "--rows", of=click.STRING, metavar="A,B,...", help="The table's rows.", section="Output"
+    ),
+    options.listed(
+        "--drop", of=click.STRING, metavar="A,B,...", help="Rows to leave out.", section="Output"
+    ),
+    _of_table("--notes", multiple=True, metavar="TEXT", help="A note under the table."),
+    _of_table("--caption", metavar="TEXT", help="The table's caption."),
+    _of_table("--label", metavar="NAME", help="Its label in LaTeX."),
+)
+_TABLE_OPTIONS = (
+    "digits",
+    "stars",
+    "inference",
+    "layout",
+    "rows",
+    "drop",
+    "notes",
+    "caption",
+    "label",
+)
+
+
 @command()
 @reads_data
 @options.y
@@ -41,6 +77,7 @@ _rule = options.together(
 @options.small_sample_flag("Correct for small samples, as by default.")
 @options.threads
 @writes(plot=True)
+@options.labels
 def effect(source: Source, output: Output, **given: Any) -> None:
     """Is there an effect, allowing for bias and for the search?
 
@@ -78,15 +115,18 @@ def effect(source: Source, output: Output, **given: Any) -> None:
 )
 @option("--digits", type=int, help="Decimal places in the table.", section="Output")
 @option("--stars", is_flag=True, help="Mark significance in the table.", section="Output")
+@_table
 @writes(plot=True)
-def estimate(
-    source: Source, output: Output, table: bool, digits: int | None, stars: bool, **given: Any
-) -> None:
+@options.labels
+def estimate(source: Source, output: Output, table: bool, **given: Any) -> None:
     """One estimate with its robust interval, as rdrobust gives it.
 
-    Several outcomes, methods or orders give a table with a column for each combination. --plot
-    draws one fit's band, from half its bandwidth to twice it.
+    Several outcomes, methods or orders give a table with a column for each combination, or with
+    --layout, outcomes by specifications. --plot draws one fit's band, from half its bandwidth to
+    twice it.
     """
+    chosen = {name: given.pop(name) for name in _TABLE_OPTIONS}
+    chosen = {name: own for name, own in chosen.items() if own or (own == 0 and name == "digits")}
     data = source.load(given, "y", "x")
     outcomes = [given["y"]] if isinstance(given["y"], str) else given["y"]
     lists = {
@@ -97,11 +137,20 @@ def estimate(
     columns: list[dict[str, Any]] = [
         dict(zip(lists, own, strict=True)) for own in itertools.product(*lists.values())
     ]
-    as_table = table or stars or digits is not None or len(columns) > 1
+    as_table = table or bool(chosen) or len(columns) > 1
     if as_table and output.plot is not None:
         raise click.UsageError("--plot draws one fit. Leave it out, or ask for no table.")
     fits = [bws.rd_estimate(data=data, **given | column) for column in columns]
-    output.write(bws.results_table(fits, digits=digits, stars=stars) if as_table else fits[0])
+    if "layout" in chosen:
+        from bwsnooping.results.comparison import outcomes_by_specifications
+
+        by_outcome: dict[str, dict[str, Any]] = {}
+        for column, fit in zip(columns, fits, strict=True):
+            name = f"{column['method']}, order {fit.settings['order']}"
+            by_outcome.setdefault(column["y"], {})[name] = fit
+        output.write(outcomes_by_specifications(by_outcome, **chosen))
+    else:
+        output.write(bws.results_table(fits, **chosen) if as_table else fits[0])
 
 
 @command()
@@ -128,7 +177,7 @@ def bandwidth(source: Source, output: Output, **given: Any) -> None:
 @reads_data
 @options.y
 @options.x
-@options.rd_data("treatment", "cluster")
+@options.rd_data("treatment")
 @option(
     "--bins",
     callback=options.one_or_pair,
@@ -152,8 +201,10 @@ def bandwidth(source: Source, output: Output, **given: Any) -> None:
     help="Show only these rows. With dates, give days since the cutoff.",
 )
 @option("--alpha", type=float, help="Add a pointwise interval of level 1 - alpha to each bin.")
+@option("--limits", is_flag=True, help="Shade pointwise limits around the curves.")
 @options.threads
 @writes(plot=True)
+@options.labels
 def binned(source: Source, output: Output, **given: Any) -> None:
     """The usual RD picture: binned means and a fit on each side."""
     data = source.load(given, "y", "x")

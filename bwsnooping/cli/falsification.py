@@ -37,15 +37,20 @@ _fit = options.together(
 )
 @options.x
 @options.rd_data("treatment", "covariates")
+@options.option("--method", default="cerrd", metavar="NAME", help="The usual test's selector.")
+@options.option("--bandwidth", type=float, help="One for the usual test, in place of that.")
+@options.option("--table", is_flag=True, help="Give a paper's balance table.", section="Output")
 @_fit
-def balance(source: Source, output: Output, **given: Any) -> None:
+@options.labels
+def balance(source: Source, output: Output, table: bool, **given: Any) -> None:
     """Whether any covariate jumps at the cutoff, at any bandwidth.
 
     Each covariate keeps its own complete rows. Without --h-range, each has a range that ends
     before its curvature could reject.
     """
     data = source.load(given, "x")
-    output.write(bws.rd_balance(data=data, **given))
+    check = bws.rd_balance(data=data, **given)
+    output.write(check.usual_table() if table else check)
 
 
 @command()
@@ -60,6 +65,7 @@ def balance(source: Source, output: Output, **given: Any) -> None:
     "--donuts", metavar="D,D,...", help="Sizes of donut. By default, to a tenth of the bandwidth."
 )
 @_fit
+@options.labels
 def placebos(source: Source, output: Output, **given: Any) -> None:
     """Jumps at false cutoffs, and the estimate by the size of a donut.
 
@@ -77,6 +83,7 @@ def placebos(source: Source, output: Output, **given: Any) -> None:
 @options.rd_data()
 @option("--baseline", metavar="LABEL", help="The group to subtract from each other one.")
 @_fit
+@options.labels
 def subgroups(source: Source, output: Output, **given: Any) -> None:
     """The effect in each group, and a test that they are equal.
 

@@ -47,6 +47,7 @@ _interval = options.together(
 @_interval
 @options.small_sample_flag("Show the corrected interval too, as by default.")
 @writes()
+@options.labels
 def honest(source: Source, output: Output, **given: Any) -> None:
     """An interval that allows for the worst-case bias."""
     data = source.load(given, "y", "x")

@@ -242,6 +242,22 @@ serial = option(
     "Without one, the residuals set it.",
     section="Data",
 )
+
+
+def _by_name(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> Any:
+    if not all("=" in pair for pair in given):
+        raise click.BadParameter("Write NAME=TEXT, as in 'v17=Log earnings'.")
+    return dict(pair.split("=", 1) for pair in given) or None
+
+
+labels = option(
+    "--labels",
+    multiple=True,
+    callback=_by_name,
+    metavar="NAME=TEXT",
+    help="What tables and figures call a column. Repeat it for others.",
+    section="Output",
+)
 _DATA_OPTIONS = {
     "cutoff": cutoff,
     "assignment": assignment,

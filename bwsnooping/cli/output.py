@@ -12,9 +12,10 @@ from typing import Any
 import click
 
 from bwsnooping.cli import options
-from bwsnooping.cli.program import ARGUMENTS_KEY
+from bwsnooping.cli.program import ARGUMENTS_KEY, SHOWN_KEY
 from bwsnooping.report import files
-from bwsnooping.report.document import FORMATS
+from bwsnooping.report.blocks import Block, NoteList
+from bwsnooping.report.document import FORMATS, Document
 from bwsnooping.results.base import Result
 
 _option = functools.partial(options.option, section="Output")
@@ -43,6 +44,8 @@ class Output:
         """Write a result. `view` is for bands: the rows to show, and whether with p-values."""
         document = result._document(*view)
         document = replace(document, draw=draw or document.draw)
+        if self.path is None and self.format == "text":
+            document = without_shown_warnings(document)
         command = ["bwsnooping", *click.get_current_context().meta[ARGUMENTS_KEY]]
         text = replace(document, command=command).render(self.format)
         # The picture comes first, so that a reader who closes the pipe does not lose it.
@@ -57,6 +60,18 @@ class Output:
             click.echo(content.decode(encoding) if encoding else content, nl=False)
         if self.plot is not None:
             click.echo(f"Wrote {click.format_filename(self.plot)}", err=True)
+
+
+def without_shown_warnings(document: Document) -> Document:
+    """For the terminal, where a warning that was just printed need not come again as a note."""
+    shown = click.get_current_context().meta[SHOWN_KEY]
+
+    def fewer(block: Block) -> Block:
+        if not isinstance(block, NoteList):
+            return block
+        return NoteList([n for n in block.sentences if not any(n.endswith(w) for w in shown)])
+
+    return replace(document, blocks=lambda: list(map(fewer, document.blocks())))
 
 
 def _format_of(path: str | None) -> str:

@@ -69,6 +69,7 @@ from bwsnooping.cli.source import Source, reads_data
 @options.threads
 @writes(plot=True)
 @band_rows
+@options.labels
 def rd(
     source: Source,
     output: Output,

@@ -12,10 +12,11 @@ import click
 import bwsnooping as bws
 from bwsnooping.cli import options
 from bwsnooping.cli.options import command, option
-from bwsnooping.cli.output import Output, writes
+from bwsnooping.cli.output import Output, without_shown_warnings, writes
 from bwsnooping.cli.program import ARGUMENTS_KEY, SHOWN_KEY
 from bwsnooping.cli.source import Source, reads_data
 from bwsnooping.report import files
+from bwsnooping.report.blocks import as_text
 
 _DEFAULT_PAGE = "report.html"
 
@@ -74,6 +75,7 @@ _DEFAULT_PAGE = "report.html"
 )
 @option("--progress/--no-progress", default=True, help="Name each part.", section="Output")
 @writes()
+@options.labels
 def report(source: Source, output: Output, with_files: bool, **given: Any) -> None:
     """The whole study as one page: plot, estimate, band and checks.
 
@@ -102,7 +104,8 @@ def report(source: Source, output: Output, with_files: bool, **given: Any) -> No
         return
     folder = found._save_page(page, with_files, source.paths())
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    click.echo(found.summary().encode(encoding, "backslashreplace").decode(encoding))
+    overview = as_text(without_shown_warnings(found._document()).blocks())
+    click.echo(overview.encode(encoding, "backslashreplace").decode(encoding))
     beside = "" if folder is None else f", with tables and figures in {folder}"
     click.echo(click.format_filename(f"Wrote {page}{beside}"), err=True)
 

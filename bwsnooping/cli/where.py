@@ -8,7 +8,7 @@ import functools
 import operator
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -57,12 +57,16 @@ class Condition:
         if self.column not in frame:
             hint = arguments.suggestion(self.column, frame.columns)
             raise InputError(f"--where {self.text!r}: there is no column {self.column!r}.{hint}")
+        from bwsnooping.columns.labels import code_for
+
         column = frame[self.column]
+        codes = (code_for(column, self.column, text) for text in self.values)
+        coded = tuple(code if isinstance(code, str) else f"{code:.15g}" for code in codes)
         if column.dtype == "category":
             column = column.astype(object).infer_objects()
         if column.dtype.kind not in "biufM":
-            column = self._comparable(column)
-        values = [self._typed(text, column) for text in self.values]
+            column = replace(self, values=coded)._comparable(column)
+        values = [self._typed(text, column) for text in coded]
         if self.how in _ORDERINGS:
             chosen = _ORDERINGS[self.how](column, values[0])
         else:

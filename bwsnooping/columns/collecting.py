@@ -14,6 +14,7 @@ from bwsnooping._typing import Column, Frame
 from bwsnooping.columns import roles
 from bwsnooping.columns.assignment import TREATED
 from bwsnooping.columns.converted import Converted
+from bwsnooping.columns.labels import code_for, titles
 from bwsnooping.columns.lazy import LazyTable, is_lazy
 from bwsnooping.columns.lookup import check_aligned, listed_names, look_up
 from bwsnooping.columns.roles import Roles
@@ -61,6 +62,8 @@ class Columns:
     cutoff_name: str = "cutoff"
     labels: Mapping[str, str] | None = None
     """Names for the columns of `numeric`."""
+    titles: Any = None
+    """The user's `labels`: by column name, what tables and figures call it."""
 
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> Columns:
@@ -68,6 +71,7 @@ class Columns:
         arguments.required("cutoff", given["cutoff"])
         options = {field.name: given[field.name] for field in fields(cls) if field.name in given}
         numeric = {name: given[name] for name in _NUMERIC if name in given}
+        options["titles"] = options.pop("labels", None)
         return cls(**{"two_way": True, **options}, numeric=numeric)
 
     def read(
@@ -114,9 +118,15 @@ class Table:
         columns, rows = self.columns, Rows(self.converted, self.beyond)
         rows.drop_incomplete(keep_gaps)
         rows.place(columns.treated, columns.donut, is_cutoff=columns.cutoff_name == "cutoff")
-        rows.report_doubtful_labels(codes_are_numbers=columns.categorical is False)
+        rows.report_doubtful_labels(
+            columns.categorical is False, columns.treatment_level is not None
+        )
         return replace(
-            rows.sample(), treated=columns.treated, donut=columns.donut, options=self._settings()
+            rows.sample(),
+            treated=columns.treated,
+            donut=columns.donut,
+            options=self._settings(),
+            titles=titles(self.converted.roles.all(), columns.titles),
         )
 
     def _settings(self) -> dict[str, Any]:
@@ -131,6 +141,9 @@ class Table:
         }
         settings = {name: value for name, value in settings.items() if value}
         if (level := columns.treatment_level) is not None:
+            for column in found.numeric:
+                if column.argument == "treatment":
+                    level = code_for(column.values, column.label, level)
             settings["treatment_level"] = level.item() if isinstance(level, np.generic) else level
         return settings
 

@@ -10,6 +10,7 @@ from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.columns.convert import as_floats, as_treatment, find_gaps
 from bwsnooping.columns.dummies import Dummies, find_dummies
 from bwsnooping.columns.factors import Factor, as_factor, is_categorical
+from bwsnooping.columns.labels import code_for, named
 from bwsnooping.columns.lookup import Given, check_aligned
 from bwsnooping.columns.roles import Roles
 from bwsnooping.columns.running import Running, against_column, running_variable
@@ -37,7 +38,8 @@ class Converted:
         self.x = by_argument.get("x", roles.numeric[0])
         for column in roles.numeric:
             if column.argument == "treatment":
-                self.numbers[column] = as_treatment(column, treatment_level)
+                level = code_for(column.values, column.label, treatment_level)
+                self.numbers[column] = as_treatment(column, level)
             elif column.argument != "x" or cutoff is None:
                 self.numbers[column] = as_floats(column)
             elif roles.cutoffs:
@@ -73,7 +75,7 @@ class Converted:
     def _convert_covariates(self) -> None:
         for column in self.roles.covariates:
             if column.label in self.roles.categorical or is_categorical(column.values):
-                self.factors[column] = as_factor(column)
+                self.factors[column] = named(column, as_factor(column))
         by_label = {column.label: column.values for column in self.numeric_covariates}
         self.dummies = find_dummies(by_label, self.n_rows, self.threads)
         for column in self.numeric_covariates:
@@ -84,6 +86,8 @@ class Converted:
         for column in [*self.roles.absorbed, *self.roles.by, *self.roles.clusters]:
             if column not in self.factors:
                 self.factors[column] = as_factor(column, sort=column not in self.roles.clusters)
+                if column in self.roles.by:
+                    self.factors[column] = named(column, self.factors[column])
 
     def _check_values(self) -> None:
         unchecked = [column for column in self.numbers if column not in self.checksums]

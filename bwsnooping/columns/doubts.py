@@ -11,6 +11,7 @@ import pandas as pd
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.columns.convert import single_precision
 from bwsnooping.columns.factors import GAP_WORDS, VALUE_LABELS, Factor
+from bwsnooping.columns.labels import value_labels
 from bwsnooping.columns.lookup import Given
 
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
@@ -64,6 +65,45 @@ def codes_as_numbers(column: Given) -> str | None:
     return (
         f"The covariate {column.label} holds codes with value labels, but enters as one number. "
         f"For a dummy for each level, give categorical={column.label!r}."
+    )
+
+
+def code_among_measurements(column: Given, values: FloatArray) -> str | None:
+    """Whether a column of numbers holds a few labelled codes, such as -99 for "Refused"."""
+    if not (texts := value_labels(column.values, column.label)):
+        return None
+    present = np.unique(values[~np.isnan(values)])
+    is_labelled = np.isin(present, list(texts))
+    if not is_labelled.any() or len(measured := present[~is_labelled]) < 2:
+        return None
+    # Labels on the ends of a scale, or on most of its points, name ordinary values.
+    step = np.diff(measured).max()
+    is_apart = (present < measured[0] - step) | (present > measured[-1] + step)
+    is_apart |= (present < 0) & (measured[0] >= 0) & (present % 1 == 0)
+    if not len(codes := present[is_labelled & is_apart]):
+        return None
+    listed = ", ".join(f"{code:g} ({texts[code]!r})" for code in codes[:5].tolist())
+    return (
+        f"{column} holds the labelled code {listed} in {np.isin(values, codes).sum():,} rows, "
+        "which counts as a measurement. If it means missing, set it to missing, or leave those "
+        f"rows out (--where '{column.label} != {codes[0]:g}')."
+    )
+
+
+def treatment_as_codes(column: Given, values: FloatArray) -> str | None:
+    """Whether a treatment has two labelled codes, of which the larger need not mean treated."""
+    if not (texts := value_labels(column.values, column.label)):
+        return None
+    present = np.unique(values[~np.isnan(values)]).tolist()
+    if len(present) != 2 or not all(code in texts for code in present):
+        return None
+    low, high = (texts[code] for code in present)
+    if present == [0, 1] and low.strip().lower() != "yes":
+        return None
+    return (
+        f"{column} is coded {present[0]:g} = {low!r} and {present[1]:g} = {high!r}, so the effect "
+        f"is that of {high!r}, for each unit of the code. Name the treated one, as in "
+        f"treatment_level={low!r}."
     )
 
 

@@ -30,6 +30,12 @@ class Given:
 def look_up(argument: str, column: Column, data: Frame) -> Given:
     if isinstance(column, str) or (isinstance(column, int) and data is not None):
         return Given(argument, str(column), _flat(argument, _named(argument, column, data)))
+    names = listed_names(column) if argument == "y" and data is not None else None
+    if names and set(names) <= set(column_names(data) or ()):
+        raise InputError(
+            f"y must be one column; got the names {column!r:.60}. Fit each in turn, or use "
+            "RdStudy.table or rd_bands."
+        )
     name = getattr(column, "name", None)
     label = name if isinstance(name, str) and name else argument
     return Given(argument, label, _flat(argument, column))

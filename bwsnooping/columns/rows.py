@@ -78,10 +78,14 @@ class Rows:
         if note is not None and note not in self.notes:
             self.notes.append(Note(note, category))
 
-    def report_doubtful_labels(self, codes_are_numbers: bool) -> None:
+    def report_doubtful_labels(self, codes_are_numbers: bool, names_a_level: bool) -> None:
         """Tell of codes that enter as numbers, and of groups that may be several or none."""
         for column in () if codes_are_numbers else self.numeric:
             self._report(doubts.codes_as_numbers(column), LabelsWarning)
+        for column, values in self.numbers.items():
+            self._report(doubts.code_among_measurements(column, values), LabelsWarning)
+            if column.argument == "treatment" and not names_a_level:
+                self._report(doubts.treatment_as_codes(column, values), LabelsWarning)
         for column, factor in self.factors.items():
             self._report(doubts.merged_identifiers(column, factor), RoundingWarning)
         for column in [*self.roles.clusters, *self.roles.absorbed]:

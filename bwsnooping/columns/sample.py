@@ -53,6 +53,12 @@ class SampleFacts:
     notes: tuple[str, ...] = ()
     kept_checksum: int = 0
     """Of which rows were complete and of positive weight; 0 if all were."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """By column name, what tables and figures call it, if that differs."""
+
+    def title(self, argument: str) -> str:
+        """What tables and figures call this argument's column."""
+        return self.titles.get(self.labels[argument], self.labels[argument])
 
     def facts(self) -> dict[str, Any]:
         """These fields alone, by name."""

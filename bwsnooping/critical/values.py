@@ -248,6 +248,11 @@ def finite_critical_value(
     """
     alpha = inputs.alpha(alpha)
     process = get_process(kernel, order, boundary, deriv, rho, distance)
+    return finite_maximum(bandwidths, process, alternative).critical_value(alpha)
+
+
+def finite_maximum(bandwidths: ArrayLike, process: Any, alternative: str) -> GaussianMaximum:
+    """The largest t-statistic of a limit process at a few bandwidths."""
     grid = arguments.bandwidth_grid(None, 1, inputs.numbers("bandwidths", bandwidths))
     assert grid is not None
     if len(grid) > limits.MAX_COVARIANCE_GRID:
@@ -257,7 +262,7 @@ def finite_critical_value(
         )
     inputs.ratio(float(grid[-1]) / float(grid[0]))
     correlation = process.correlation(np.log(grid / grid[0]))
-    return GaussianMaximum(correlation, alternative).critical_value(alpha)
+    return GaussianMaximum(correlation, alternative)
 
 
 def equivalent_kernel(

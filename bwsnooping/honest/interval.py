@@ -39,6 +39,7 @@ def rd_honest(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     vce: str | None = None,
     neighbors: int = 3,
     exact_ties: bool = False,
@@ -136,19 +137,19 @@ def honest_interval(problem: Problem, given: Mapping[str, Any]) -> HonestInterva
     result, cautions = analysis.interval(*analysis.bounds(smoothness))
     if problem.options.small_sample is not False and not given.get("optimal"):
         result = replace(result, small_sample=_corrected(problem, result))
-    near = problem.sides(result.bandwidth)
-    adjusted = honest.adjusted(
-        honest.sides(result.bandwidth), honest.spec.kernel, result.bandwidth, 1
-    )
-    weights = np.array([1.0, -result.estimate][: honest.n_outcomes])
-    tested = [np.einsum("c,ci", weights, side.columns[: len(weights)]) for side in adjusted]
-    cautions += shared_noise(problem.sample, "y", near, tested)
+    whole, effect = problem.less_controls, result.estimate * honest.fuzzy
+    cautions += shared_noise(problem.sample, "y", whole, [side.columns for side in whole], effect)
     if not smoothness.bounds:
         honest.notes += _too_smooth(honest, result.smoothness)
     settings = analysis.settings("rd_honest", smoothness=smoothness.setting)
     if problem.options.small_sample is False:
         settings["small_sample"] = False
-    return replace(result, settings=settings, notes=(*honest.notes, *first_of_each_kind(cautions)))
+    return replace(
+        result,
+        settings=settings,
+        outcome_title=problem.sample.title("y"),
+        notes=(*honest.notes, *first_of_each_kind(cautions)),
+    )
 
 
 def _corrected(problem: Problem, fit: HonestInterval) -> SmallSampleInterval:

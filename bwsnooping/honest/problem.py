@@ -6,7 +6,6 @@ covariates. Clusters default to cr0, and the neighbours' variance takes a weight
 
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,10 +82,10 @@ class HonestProblem:
         regression = self.regression(sides, kernel, bandwidth, order)
         return regression.adjusted(sides[0]), regression.adjusted(sides[1])
 
-    @cached_property
+    @property
     def less_controls(self) -> Sides:
         """All rows, less what covariates explain beside the rule of thumb's quartics."""
-        return self._problem.less_controls() if self.adjusts else self.sides()
+        return self._problem.less_controls if self.adjusts else self.sides()
 
     def dropped(self, regression: WholeRegression) -> list[str]:
         """The numeric covariates that add nothing. That a window lacks a level needs no word."""

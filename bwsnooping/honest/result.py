@@ -112,6 +112,7 @@ class HonestInterval(BiasAwareResult, Tabulated):
     small_sample: SmallSampleInterval | None = None
     """The interval at this bandwidth with the corrections of `rd_effect`. None with
     ``small_sample=False`` or the optimal kernel."""
+    outcome_title: str = ""
 
     def contains(self, effect: float) -> bool:
         """Whether the confidence set holds this effect."""
@@ -133,8 +134,17 @@ class HonestInterval(BiasAwareResult, Tabulated):
         return pd.DataFrame([self.row()])
 
     def _tidy_values(self) -> dict[str, Any]:
-        sides = {"h_left": self.bandwidth, "h_right": self.bandwidth, "n_obs": self.n_obs}
+        sides: dict[str, Any] = {
+            "h_left": self.bandwidth,
+            "h_right": self.bandwidth,
+            "n_obs": self.n_obs,
+        }
+        if self.small_sample is not None:
+            sides |= self.small_sample.as_columns(self.anderson_rubin)
         return {**self.row(), **sides, "alpha": self.alpha, "inference": "bias-aware"}
+
+    def _outcome_title(self) -> str:
+        return self.outcome_title
 
     def _blocks(self) -> list[Block]:
         given, show = self.settings, words.to_precision_of([self.se])

@@ -63,7 +63,7 @@ class Smoothness(Stored):
         """The same by `cautious_curvature`, and less what any covariates explain."""
         if self.bounds:
             return self
-        sides, count = problem.less_controls(), 1 + ("treatment" in problem.sample.values)
+        sides, count = problem.less_controls, 1 + ("treatment" in problem.sample.values)
         return replace(self, bounds=tuple(cautious_curvature(sides, i) for i in range(count)))
 
     @property

@@ -4,7 +4,7 @@ import datetime
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.columns.factors import VALUE_LABELS
+from bwsnooping.columns.labels import CODE_LABELS, VARIABLE_LABELS
 from bwsnooping.io.numerals import Numeral, parse_numeral
 from bwsnooping.io.request import Pick
 
@@ -108,11 +109,19 @@ class RawTable:
         return [(i, text, n) for i, text, n in numerals if n and n.mark and n.mark in text]
 
 
-def with_value_labels(column: "pd.Series[Any]", labelled: Collection[Any]) -> "pd.Series[Any]":
-    """The column, marked as one of codes if most of its values are among those with a label."""
-    if len(labelled) > 2:
+def with_labels(
+    column: "pd.Series[Any]", title: str | None, texts: Mapping[Any, str] | None
+) -> "pd.Series[Any]":
+    """The column with the file's labels, and marked as codes if most of its values have one."""
+    if title:
+        column.attrs[VARIABLE_LABELS] = title
+    if not texts or column.dtype.kind == "M":
+        return column
+    pairs = ((code, text) for code, text in texts.items() if not isinstance(code, str))
+    column.attrs[CODE_LABELS] = [(float(code), text) for code, text in pairs if code == code]
+    if len(texts) > 2:
         present = pd.Index(column.dropna().unique())
-        if len(present) > 2 and 2 * present.isin(labelled).sum() > len(present):
+        if len(present) > 2 and 2 * present.isin(list(texts)).sum() > len(present):
             column.attrs[VALUE_LABELS] = True
     return column
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping.errors import FileReadWarning, InputError, warn
-from bwsnooping.io.cells import RawTable, with_value_labels
+from bwsnooping.io.cells import RawTable, with_labels
 from bwsnooping.io.dates import from_day_counts
 from bwsnooping.io.records import decode
 from bwsnooping.io.request import Request, listed, option, quoted
@@ -30,7 +30,7 @@ _MISREAD_CLASSES = (
     b"POSIXct",
     *(
         len(name).to_bytes(4, order) + name
-        for name in (b"Date", b"factor")
+        for name in (b"Date", b"factor", b"label")
         for order in ("big", "little")
     ),
 )
@@ -181,13 +181,25 @@ class _Objects:
         return text
 
     def _column(self, item: Any, name: str) -> "pd.Series[Any] | None":
+        if (column := self._values(item, name)) is None:
+            return None
+        coded, texts = self._pairs(item.attributes).get("labels"), None
+        if coded is not None:
+            codes = self._attribute(item, "labels")
+            texts = dict(
+                zip(codes, self._attribute(coded, "names") or map(str, codes), strict=True)
+            )
+        return with_labels(column, next(iter(self._attribute(item, "label")), None), texts)
+
+    def _values(self, item: Any, name: str) -> "pd.Series[Any] | None":
         kind, classes = item.info.type.name, self._attribute(item, "class")
         # scale() leaves a matrix of one column.
         is_matrix = any(size != 1 for size in self._attribute(item, "dim")[1:])
         if kind not in ("STR", "REAL", "INT", "LGL") or is_matrix:
             return None
         if kind == "STR":
-            return pd.Series([self._text(string) for string in item.value])
+            texts = pd.Series([self._text(string) for string in item.value])
+            return texts.mask(texts.isin(self._attribute(item, "na_values")))
         if "integer64" in classes:
             whole = np.asarray(item.value, dtype=np.float64).view(np.int64)
             return pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min))
@@ -209,7 +221,7 @@ class _Objects:
             return from_day_counts(days, "r", f"column {name!r} of {self.request.file}")
         if "POSIXct" in classes:
             return self._times(item, values, name)
-        return with_value_labels(pd.Series(values), self._attribute(item, "labels"))
+        return pd.Series(values)
 
     def _times(self, item: Any, seconds: Any, name: str) -> "pd.Series[Any]":
         ticks = np.rint(np.where(np.isfinite(seconds), seconds, np.nan) * 1e6)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bwsnooping.io.cells import RawTable, with_value_labels
+from bwsnooping.io.cells import RawTable, with_labels
 from bwsnooping.io.request import Request, optional_module
 from bwsnooping.io.source import Source, reading
 
@@ -24,8 +24,8 @@ def _read(function: str, kind: str, source: Source, request: Request) -> RawTabl
     for name in wanted:
         is_text = about.readstat_variable_types[name] == "string"
         column = pd.Series(values[name], dtype=None if is_text else object)
-        labels = about.variable_value_labels.get(name, ())
-        columns.append(column.mask(column == "") if is_text else with_value_labels(column, labels))
+        title, texts = about.column_names_to_labels.get(name), about.variable_value_labels.get(name)
+        columns.append(with_labels(column.mask(column == "") if is_text else column, title, texts))
     return RawTable(picks, [*columns])
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bwsnooping.errors import InputError
-from bwsnooping.io.cells import RawTable, with_value_labels
+from bwsnooping.errors import FileReadWarning, InputError, warn
+from bwsnooping.io.cells import RawTable, with_labels
 from bwsnooping.io.dates import from_day_counts
 from bwsnooping.io.request import Request, Role
 from bwsnooping.io.source import Source, reading
@@ -38,9 +38,9 @@ def read_stata(source: Source, request: Request) -> RawTable:
         warnings.filterwarnings("ignore", category=UnicodeWarning)
         reader: Any
         with pd.io.stata.StataReader(stream) as reader:
-            names = list(reader.variable_labels())
-            # pandas has no public way to a column's format or the name of its labels.
-            formats, labels = reader._fmtlist, list(map(reader.value_labels().get, reader._lbllist))
+            titles = reader.variable_labels()
+            names = list(titles)
+            formats, labels = _formats_and_labels(reader, names, request)
         picks = request.pick(names)
         stream.seek(0)
         with pd.read_stata(
@@ -67,8 +67,23 @@ def read_stata(source: Source, request: Request) -> RawTable:
         elif unit and pick.role is not Role.NUMBER and (unit != "y" or pick.role is Role.DATE):
             days = _days(column.to_numpy(dtype=np.float64), unit)
             column = from_day_counts(days, "stata", f"column {pick.name!r} of {request.file}")
-        columns.append(with_value_labels(column, labels[pick.position] or ()))
+        columns.append(with_labels(column, titles[names[pick.position]], labels[pick.position]))
     return RawTable(picks, [*columns])
+
+
+def _formats_and_labels(
+    reader: Any, names: list[str], request: Request
+) -> tuple[list[str], list[Any]]:
+    """By column. pandas has no public way to a column's format or the name of its labels."""
+    label_sets = getattr(reader, "_lbllist", names)
+    if (formats := getattr(reader, "_fmtlist", None)) is None:
+        formats = [""] * len(names)
+        warn(
+            f"This version of pandas does not tell which columns of {request.file} are dates, so "
+            "they stay Stata's counts since 1960. Give any cutoff as such a count.",
+            FileReadWarning,
+        )
+    return formats, list(map(reader.value_labels().get, label_sets))
 
 
 def _in_known_version(source: Source) -> Source:

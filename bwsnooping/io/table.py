@@ -12,6 +12,7 @@ import pandas as pd
 
 from bwsnooping import arguments
 from bwsnooping.columns.factors import VALUE_LABELS
+from bwsnooping.columns.labels import CODE_LABELS, VARIABLE_LABELS
 from bwsnooping.errors import FileReadWarning, InputError, warn
 from bwsnooping.io import request as checks
 from bwsnooping.io.cells import RawTable
@@ -171,6 +172,12 @@ def _assemble(table: RawTable, request: Request) -> pd.DataFrame:
     pairs = zip(table.picks, table.columns, strict=True)
     if coded := [pick.name for pick, raw in pairs if VALUE_LABELS in getattr(raw, "attrs", ())]:
         frame.attrs[VALUE_LABELS] = coded
+    for key in (VARIABLE_LABELS, CODE_LABELS):
+        pairs = zip(table.picks, table.columns, strict=True)
+        if found := {
+            pick.name: own for pick, raw in pairs if (own := getattr(raw, "attrs", {}).get(key))
+        }:
+            frame.attrs[key] = found
     if repeated := [name for name, count in Counter(frame.columns).items() if count > 1]:
         warn(
             f"{request.file} has several columns named {listed(repeated)}. All are kept; rename "

@@ -119,23 +119,27 @@ def _mean_lag(residuals: Sequence[FloatArray]) -> float:
     )
     # Durbin's recursion solves the Yule-Walker equations for each order in turn.
     slopes, left = np.zeros(0), covariances[0]
-    best, least = slopes, count * math.log(left)
+    best, unexplained, least = slopes, left, count * math.log(left)
     for order in range(1, most + 1):
         partial = (covariances[order] - slopes @ covariances[order - 1 : 0 : -1]) / left
         slopes, left = np.append(slopes - partial * slopes[::-1], partial), left * (1 - partial**2)
         if not left > 0:
             break
         if (score := count * math.log(left) + 2 * order) < least:
-            best, least = slopes, score
+            best, unexplained, least = slopes, left, score
+    if not len(best):
+        return 0.0
+    # Each further cell in a block loses twice `tail`, the sum of the covariances from its lag on.
+    long_run = unexplained / (1 - best.sum()) ** 2
     implied = list(covariances[: len(best) + 1])
-    while len(best) and len(implied) < count // 2:
-        implied.append(best @ implied[: -len(best) - 1 : -1])
-        if np.abs(implied[-len(best) :]).max() < 1e-4 * implied[0]:
-            break
-    long_run = 2 * sum(implied) - implied[0]
-    return (
-        max(float(2 * np.arange(len(implied)) @ implied / long_run), 0.0) if long_run > 0 else 0.0
-    )
+    tail, lost, most_lost = (long_run - implied[0]) / 2, 0.0, 0.0
+    for lag in range(1, count // FEWEST_BLOCKS):
+        if lag == len(implied):
+            implied.append(best @ implied[: -len(best) - 1 : -1])
+        lost, tail = lost + 2 * tail, tail - implied[lag]
+        # Where covariances swing about zero, no one length may be trusted to offset them.
+        most_lost = max(most_lost, lost)
+    return float(most_lost / long_run)
 
 
 class Dependence(NamedTuple):
@@ -161,7 +165,8 @@ def dependence(sides: Sequence[Series]) -> Dependence:
         if not len(fine) or fine.mean() ** 0.5 < _ROUNDING * max(np.abs(y).max() for _, y in near):
             return Dependence(1.0, 1.0)
         by_size = [fine, *(_squares([own.merged(size) for own in cells]) for size in (4, 16, 64))]
-        along = 1.0 if _is_curve(by_size, 4) else max(_excess(own, fine) for own in by_size[1:3])
+        tried = (*by_size[1:3], _squares([own.merged(32) for own in cells]))
+        along = 1.0 if _is_curve(by_size, 4) else max(_excess(own, fine) for own in tried)
         if along == 1 and min(len(side[0]) for side in sides) > 8 * _NEAREST_CELLS:
             along = _far_excess(sides)
         return Dependence(along, _within_values(near, cells))
@@ -221,8 +226,8 @@ def _far_excess(sides: Sequence[Series]) -> float:
         count = np.diff(starts, append=len(distance))
         middle = (distance[starts] + distance[starts + count - 1]) / 2
         groups.append(Cells(middle, np.add.reduceat(outcome, starts) / count, np.ones(len(starts))))
-    by_size = [_squares([own.merged(size) for own in groups]) for size in (1, 4, 16)]
-    return 1.0 if _is_curve(by_size, 4) else max(_excess(own, by_size[0]) for own in by_size[1:])
+    by_size = [_squares([own.merged(size) for own in groups]) for size in (1, 4, 16, 64)]
+    return 1.0 if _is_curve(by_size, 4) else max(_excess(own, by_size[0]) for own in by_size[1:3])
 
 
 def _within_values(sides: Sequence[Series], cells: Sequence[Cells]) -> float:

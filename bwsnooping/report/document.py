@@ -16,9 +16,17 @@ from bwsnooping import __version__
 from bwsnooping.errors import InputError
 from bwsnooping.report import files, latex, words
 from bwsnooping.report.blocks import Block, Table, as_html, as_text, captions
+from bwsnooping.report.rtf import as_rtf
 from bwsnooping.storage import FORMAT_VERSION
 
-FORMATS = {".txt": "text", ".csv": "csv", ".json": "json", ".tex": "latex", ".html": "html"}
+FORMATS = {
+    ".txt": "text",
+    ".csv": "csv",
+    ".json": "json",
+    ".tex": "latex",
+    ".html": "html",
+    ".rtf": "rtf",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +44,8 @@ class Document:
     """What JSON holds besides the versions, the settings and the table."""
     draw: Callable[[], Any] | None = None
     """Makes the picture, and returns its figure or axes."""
+    legend: str = ""
+    """What LaTeX prints under the table."""
     own: Mapping[str, Callable[[], str]] = field(default_factory=dict)
     """By format, for a result that lays one out itself, as a journal's table must."""
 
@@ -70,11 +80,14 @@ class Document:
     def _html(self) -> str:
         return f'<!DOCTYPE html>\n<meta charset="utf-8">\n{as_html(self.blocks())}'
 
+    def _rtf(self) -> str:
+        return as_rtf(self.blocks())
+
     def _latex(self) -> str:
         blocks = self.blocks()
         shown = [block for block in blocks if isinstance(block, Table)] or [rounded(self.table())]
         comments = [*captions(blocks), f"bwsnooping {__version__}"]
-        return latex.tabular(*shown[0], comments)
+        return latex.tabular(*shown[0], comments, self.legend)
 
     def _csv(self) -> str:
         names, rows = _rows(self.table())

@@ -6,7 +6,7 @@ import contextlib
 import io
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,33 +42,42 @@ def check_target(path: PathLike, inputs: Iterable[PathLike | int] = ()) -> None:
 
 def write_whole(path: PathLike, content: bytes) -> None:
     """Write beside `path` and then rename, so that a failure leaves any old file as it was."""
-    check_target(path)
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[PathLike, bytes]) -> None:
+    """The same for several files, none of which is replaced until all are written."""
+    drafts: dict[PathLike, Path] = {}
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            # A pipe or a device must not be replaced by a file.
-            Path(path).write_bytes(content)
-        else:
-            _replace(Path(os.path.realpath(path)), content)
+        for path, content in contents.items():
+            check_target(path)
+            if os.path.exists(path) and not os.path.isfile(path):
+                # A pipe or a device must not be replaced by a file.
+                Path(path).write_bytes(content)
+                continue
+            target = Path(os.path.realpath(path))
+            drafts[path] = target.with_name(f".bwsnooping-{os.urandom(6).hex()}.tmp")
+            _draft(drafts[path], target, content)
+        for path, draft in drafts.items():
+            _rename(draft, Path(os.path.realpath(path)))
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
 
 
-def _replace(target: Path, content: bytes) -> None:
+def _draft(draft: Path, target: Path, content: bytes) -> None:
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError("the file is read-only")
-    draft = target.with_name(f".bwsnooping-{os.urandom(6).hex()}.tmp")
-    try:
-        with open(draft, "xb") as stream:
-            if target.exists():
-                draft.chmod(stat.S_IMODE(target.stat().st_mode))
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        _rename(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with open(draft, "xb") as stream:
+        if target.exists():
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def _rename(draft: Path, target: Path) -> None:

@@ -1,7 +1,10 @@
 """Tables for LaTeX, with booktabs rules."""
 
+import itertools
+import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 from bwsnooping.report import words
 
@@ -17,6 +20,24 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
+# pdflatex knows these only as mathematics. The Greek letters that it lacks look like Latin ones.
+_GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho
+    varsigma sigma tau upsilon phi chi psi omega A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi
+    P Sigma T Upsilon Phi X Psi Omega""".split()  # noqa: SIM905
+_LETTERS = [chr(code) for code in (*range(0x3B1, 0x3CA), *range(0x391, 0x3AA)) if code != 0x3A2]
+_MATHS = dict(zip(_LETTERS, _GREEK, strict=True))
+_MATHS |= {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "\N{MINUS SIGN}": "-"}
+_SPECIAL |= {
+    sign: rf"\ensuremath{{{name if len(name) == 1 else chr(92) + name}}}"
+    for sign, name in _MATHS.items()
+}
+# Beyond Latin letters and common punctuation, pdflatex has no glyphs.
+_FOREIGN = re.compile("[^\\x00-\\u024f\\u2010-\\u2026\\u20ac]")
+# In points: the text of a letter page with one-inch margins, and the sizes of an 11-point document.
+_TEXT_WIDTH, _ROWS_ON_A_PAGE = 450.0, 40
+_SIZES = (("", 10.95, 6.0), (r"\small", 10.0, 4.0), (r"\footnotesize", 9.0, 3.0))
+# In ems. Longer text wraps.
+_WIDEST_LABEL, _NARROWEST_HEADING = 17.0, 4.0
 _NUMBER = r"-?(?:inf|\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"
 _PAIR = rf"{_NUMBER}, {_NUMBER}"
 _NUMERIC = rf"<?{_NUMBER}\*{{0,3}}|\((?:{_NUMBER}|{_PAIR})\)|\[{_PAIR}\]"
@@ -37,35 +58,132 @@ def _cell(text: str) -> str:
     return "$" + re.sub(r"( / | and )", r"$\1$", re.sub(r",(?=\d)", "{,}", text)) + "$"
 
 
-def tabular(header: Sequence[str], rows: Sequence[Sequence[str]], comments: Sequence[str]) -> str:
+Rows: TypeAlias = Sequence[Sequence[str]]
+
+
+def tabular(header: Sequence[str], rows: Rows, comments: Sequence[str], legend: str = "") -> str:
     """A tabular environment to go inside the user's own table, after some comment lines."""
     columns = [[row[place] for row in rows] for place in range(len(header))]
     alignment = "".join("r" if any(map(_NUMERIC_CELL.fullmatch, c)) else "l" for c in columns)
-    return _tabular(alignment, header, [rows], comments)
+    return _fitted(alignment, header, [rows], comments, legend)
 
 
 def journal_tabular(
-    header: Sequence[str], panels: Sequence[Sequence[Sequence[str]]], comments: Sequence[str]
+    header: Sequence[str], panels: Sequence[Rows], comments: Sequence[str], legend: str
 ) -> str:
-    """The same with a column of labels, centred columns, and a rule between groups of rows."""
-    return _tabular("l" + "c" * (len(header) - 1), header, panels, comments)
+    """The same with a column of labels, centred columns, and a rule between groups of rows.
+
+    A row of one cell is a panel's title.
+    """
+    return _fitted("l" + "c" * (len(header) - 1), header, panels, comments, legend)
+
+
+def floated(body: str, caption: str | None, label: str | None) -> str:
+    """In a table environment, if there is a caption or a label."""
+    if caption is None and label is None:
+        return body
+    opening = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{escape(caption or '')}}}"]
+    return "\n".join([*opening, *[rf"\label{{{label}}}"] * bool(label), body, r"\end{table}"])
+
+
+def _ems(text: str) -> float:
+    """About the width in Computer Modern, and never much less."""
+    narrow, wide = (
+        len(re.findall(r"[ijlt.,:;'\[\] ]", text)),
+        len(re.findall(r"[A-Zmw%<>&@-]|[^ -~]", text)),
+    )
+    return 0.52 * len(text) - 0.2 * narrow + 0.28 * wide
+
+
+def _widths(header: Sequence[str], rows: Rows, wrap: bool) -> list[float]:
+    """Each column's, in ems. With `wrap`, headings and long text take several lines."""
+    widths = []
+    for place, heading in enumerate(header):
+        cells = [row[place] for row in rows if len(row) == len(header)]
+        if not wrap:
+            widths.append(max(map(_ems, [heading, *cells])))
+            continue
+        whole = (
+            _ems(c) if _NUMERIC_CELL.fullmatch(c) else min(_ems(c), _WIDEST_LABEL) for c in cells
+        )
+        words_of = (min(_ems(word), _WIDEST_LABEL) for word in heading.split())
+        widths.append(max([*whole, *words_of, min(_ems(heading), _NARROWEST_HEADING)]))
+    return widths
+
+
+def _fitted(
+    alignment: str,
+    header: Sequence[str],
+    panels: Sequence[Rows],
+    comments: Sequence[str],
+    legend: str,
+) -> str:
+    """As it is if it fits the page; else in smaller type; else in parts, one under the other."""
+    rows = [row for panel in panels for row in panel]
+    for wrap, size in ((False, _SIZES[0]), *((True, own) for own in _SIZES)):
+        widths = _widths(header, rows, wrap)
+        points = [width * size[1] + 2 * size[2] for width in widths]
+        if sum(points) <= _TEXT_WIDTH:
+            break
+    parts = [[0]]
+    for place in range(1, len(header)):
+        if len(parts[-1]) > 1 and sum(points[i] for i in (*parts[-1], place)) > _TEXT_WIDTH:
+            parts.append([0])
+        parts[-1].append(place)
+    pages = [panels]
+    if len(rows) > _ROWS_ON_A_PAGE:
+        pages = [[rows[i : i + _ROWS_ON_A_PAGE]] for i in range(0, len(rows), _ROWS_ON_A_PAGE)]
+    tables = []
+    for part, page in itertools.product(parts, pages):
+        columns = [_Column(i, alignment[i], widths[i] if wrap else math.inf) for i in part]
+        is_last = part is parts[-1] and page is pages[-1]
+        width = sum(points[i] for i in part) - 2 * size[2]
+        tables.append(_tabular(columns, header, page, legend * is_last, width))
+    body = "\n\\par\\medskip\\noindent\n".join(tables)
+    if size[0]:
+        body = rf"{{{size[0]}\setlength{{\tabcolsep}}{{{size[2]:g}pt}}%" + f"\n{body}}}"
+    needs = r"% Needs \usepackage{booktabs}" + (
+        ", and xelatex or lualatex." if _FOREIGN.search(body) else "."
+    )
+    return "\n".join([*(words.paragraph(line, "% ", "%   ") for line in comments), needs, body])
+
+
+class _Column(NamedTuple):
+    place: int
+    alignment: str
+    ems: float
+
+    def cell(self, text: str, is_heading: bool = False) -> str:
+        shown = escape(text) if is_heading else _cell(text)
+        if _ems(text) <= self.ems:
+            return shown
+        style = {"l": "raggedright", "c": "centering", "r": "raggedleft"}[self.alignment]
+        breakable = shown.replace(r"\_", r"\_\allowbreak{}")
+        box = rf"\parbox[{'b' if is_heading else 't'}]{{{self.ems:.1f}em}}"
+        return rf"{box}{{\{style}\strut {breakable}\strut}}"
 
 
 def _tabular(
-    alignment: str,
+    columns: Sequence[_Column],
     header: Sequence[str],
-    panels: Sequence[Sequence[Sequence[str]]],
-    comments: Sequence[str],
+    panels: Sequence[Rows],
+    legend: str,
+    width: float,
 ) -> str:
-    body = [[r"\midrule", *(" & ".join(map(_cell, row)) + r" \\" for row in p)] for p in panels]
+    def across(text: str, style: str) -> str:
+        column = f"p{{{max(0.93 * width, 200):.0f}pt}}"
+        return rf"\multicolumn{{{len(columns)}}}{{{column}}}{{{style} {escape(text)}}}"
+
+    def line(row: Sequence[str]) -> str:
+        if len(row) < len(header):
+            return across(row[0], r"\itshape") + r" \\"
+        return " & ".join(own.cell(row[own.place], row is header) for own in columns) + r" \\"
+
     lines = [
-        *(words.paragraph(comment, "% ", "%   ") for comment in comments),
-        r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{{alignment}}}",
+        rf"\begin{{tabular}}{{{''.join(own.alignment for own in columns)}}}",
         r"\toprule",
-        " & ".join(map(escape, header)) + r" \\",
-        *(line for panel in body for line in panel),
-        r"\bottomrule",
-        r"\end{tabular}",
+        line(header),
     ]
-    return "\n".join(lines)
+    lines += [own for panel in panels for own in (r"\midrule", *map(line, panel))]
+    lines += [r"\bottomrule", *[across(legend, r"\footnotesize") + r" \\"] * bool(legend)]
+    return "\n".join([*lines, r"\end{tabular}"])

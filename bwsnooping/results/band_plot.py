@@ -18,7 +18,7 @@ from bwsnooping.results.path import Calibrated, EstimatePath
 
 _LOG_ABOVE_RATIO = 50
 # The view leaves out limits further than this many typical half-widths from the typical estimates.
-_VISIBLE_HALF_WIDTHS = 8
+_VISIBLE_HALF_WIDTHS, _TYPICAL_HALF_WIDTHS = 8, 2.5
 # A ratio's limits explode as its first stage weakens, so its best rows set the typical width.
 _BEST_SHARE = 0.1
 _MARK_STYLES = ((0, (2, 2)), (0, (12, 3)), (0, (8, 2, 1, 2, 1, 2)))
@@ -123,6 +123,9 @@ def _view(path: EstimatePath, limits: FloatArray, with_zero: bool) -> tuple[floa
         reach /= 2
         lowest, highest = np.quantile(estimate[half_widths <= reach], [0.1, 0.9])
     else:
+        # The smallest windows can be far wider than the rest, which they would flatten.
+        typical = np.median(half_widths[np.isfinite(half_widths)])
+        reach = min(reach, _TYPICAL_HALF_WIDTHS * typical)
         lowest, highest = np.quantile(estimate, [0.1, 0.9])
     drawn = np.concatenate([estimate, limits[np.isfinite(limits)]])
     if reach > 0:

@@ -84,7 +84,7 @@ class Result(Stored):
         return as_html(self._document().blocks())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .txt, .csv, .json, .tex, .html, .png, .pdf or .svg file, whole or not at all."""
+        """Write a .txt, .csv, .json, .tex, .html, .rtf, .png, .pdf or .svg file, or nothing."""
         self._document().save(path)
 
     def __str__(self) -> str:
@@ -106,7 +106,9 @@ class Listing(Result):
     shown: Block | None = None
     """What the summary has in place of the columns."""
     notes: tuple[str, ...] = ()
-    _not_in_json = ("columns", "shown")
+    legend: str = ""
+    """What goes under the table, in LaTeX too."""
+    _not_in_json = ("columns", "shown", "legend")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -116,7 +118,9 @@ class Listing(Result):
         return pd.DataFrame(self.columns)
 
     def _blocks(self) -> list[Block]:
-        return [self.shown or rounded(self.columns)]
+        return [self.shown or rounded(self.columns), *[self.legend] * bool(self.legend)]
 
     def _document(self) -> Document:
-        return dataclasses.replace(super()._document(), table=lambda: self.columns)
+        return dataclasses.replace(
+            super()._document(), table=lambda: self.columns, legend=self.legend
+        )

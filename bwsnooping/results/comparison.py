@@ -3,24 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bwsnooping import __version__, arguments
 from bwsnooping.errors import InputError
 from bwsnooping.report import latex, words
-from bwsnooping.report.blocks import Block, Table
+from bwsnooping.report.blocks import Block, Heading, Table
 from bwsnooping.report.document import Document
+from bwsnooping.report.rtf import as_rtf
 from bwsnooping.results.band import Band
 from bwsnooping.results.base import Result
-from bwsnooping.results.comparison_rows import LEGENDS, STAR_LEVELS, Line, panels
+from bwsnooping.results.comparison_layout import Layout, texts
+from bwsnooping.results.comparison_rows import INFERENCES
 from bwsnooping.results.tidy import Tabulated, tidy_row
 
 _FIRST_COLUMN = "statistic"
-_SPECIFICATION = ("kernel", "order", "vce", "covariates", "absorb", "weights", "cluster", "donut")
+_SPECIFICATION = (
+    "kernel",
+    "order",
+    "vce",
+    "covariates",
+    "absorb",
+    "weights",
+    "cluster",
+    "donut",
+    "serial",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,7 +44,7 @@ class ResultsTable(Result):
     fits: Mapping[str, Mapping[str, Any]]
     """By column name, that fit's values."""
     settings: Mapping[str, Any]
-    """`digits`, `stars`, and under 'fits' each fit's own settings."""
+    """The table's options, and under 'fits' each fit's own settings."""
     notes: tuple[str, ...] = ()
     """The fits' notes, each after the names of the columns that have it."""
     _not_in_json = ("fits",)
@@ -46,57 +60,77 @@ class ResultsTable(Result):
         columns = {own: [row.get(name) for name in names] for own, row in self.fits.items()}
         return pd.DataFrame({_FIRST_COLUMN: names, **columns}, dtype=object)
 
-    def _panels(self) -> list[list[Line]]:
-        digits = self.settings["digits"]
-
-        def format_for(se: float) -> Callable[[float], str]:
-            if digits is None:
-                return words.to_precision_of([se])
-            return lambda value: f"{value:z.{digits}f}"
-
-        return panels(list(self.fits.values()), format_for, self.settings["stars"])
-
-    def _legend(self) -> str:
-        kinds = dict.fromkeys(row["inference"] for row in self.fits.values())
-        sentences = ["Standard errors are in parentheses.", *(LEGENDS[kind] for kind in kinds)]
-        if any(" / " in cell for lines in self._panels() for _, cells in lines for cell in cells):
-            sentences.append("Pairs are left / right of the cutoff.")
-        if self.settings["stars"]:
-            levels = (f"{'*' * count} p < {p:g}" for count, p in enumerate(STAR_LEVELS, 1))
-            sentences.append(f"{', '.join(levels)}, by the first p-value in the column.")
-        return " ".join(sentences)
-
     def _blocks(self) -> list[Block]:
-        lines = [line for panel in self._panels() for line in panel]
-        width = max(len(words.printable(label)) for label, _ in lines)
-        rows = [[label.ljust(width), *cells] for label, cells in lines]
-        return [Table(["", *self.fits], rows), self._legend()]
+        layout = Layout(self.fits, self.settings)
+        header, groups = layout.cells()
+        rows = [row + [""] * (len(header) - len(row)) for group in groups for row in group]
+        width = max((len(words.printable(label)) for label, *_ in rows), default=0)
+        table = Table(header, [[label.ljust(width), *cells] for label, *cells in rows])
+        caption = self.settings.get("caption")
+        return [*([Heading(caption)] if caption else []), table, layout.legend()]
 
     def _latex(self) -> str:
-        body = [[[label, *cells] for label, cells in panel] for panel in self._panels()]
-        comments = [self._legend(), *self.notes, f"bwsnooping {__version__}"]
-        return latex.journal_tabular(["", *self.fits], body, comments)
+        layout, comments = (
+            Layout(self.fits, self.settings),
+            [*self.notes, f"bwsnooping {__version__}"],
+        )
+        body = latex.journal_tabular(*layout.cells(), comments, layout.legend())
+        return latex.floated(body, self.settings.get("caption"), self.settings.get("label"))
 
     def _document(self) -> Document:
-        return replace(super()._document(), own={"latex": self._latex})
+        # The fits' notes are for the author, and stay out of a table that goes into a paper.
+        own = {"latex": self._latex, "rtf": lambda: as_rtf(self._blocks())}
+        return replace(super()._document(), own=own)
 
 
 @arguments.public
 def results_table(
-    fits: Mapping[Any, Any] | Sequence[Any], *, digits: int | None = None, stars: bool = False
+    fits: Mapping[Any, Any] | Sequence[Any],
+    *,
+    inference: str | None = None,
+    rows: Sequence[str] | None = None,
+    drop: Sequence[str] | None = None,
+    add: Mapping[str, Sequence[Any]] | None = None,
+    labels: Mapping[str, str] | None = None,
+    layout: str = "columns",
+    notes: str | Sequence[str] | None = None,
+    caption: str | None = None,
+    label: str | None = None,
+    digits: int | None = None,
+    stars: bool = False,
 ) -> ResultsTable:
-    """Set several fits side by side, as the columns of a journal's table.
+    """Set several fits side by side, as a journal's table.
 
     Parameters
     ----------
     fits : dict or list
-        Results of `rd_estimate` or `rd_honest`, by column name; a list is numbered (1), (2), ...
-        A band gives its uniform interval at its reference bandwidth, or at `h` if the entry is
-        ``(band, h)``.
+        Results of `rd_effect`, `rd_estimate` or `rd_honest`, or a fit's `first_stage`, by column
+        name; a list is numbered (1), (2), ... A band gives its uniform interval at its reference
+        bandwidth, or at `h` if the entry is ``(band, h)``. A dict of such dicts or lists gives a
+        panel for each.
+    inference : {"conventional", "robust", "small-sample"}, optional
+        Which estimate, standard error, interval and stars to show, of fits that have the choice.
+        By default: the conventional estimate, the robust interval, and the small-sample one where
+        it differs.
+    rows : list of str, optional
+        The rows to keep, in order, by their labels or by keys such as "estimate", "interval",
+        "p_value", "bandwidth" and "n_obs". By default, those that say something.
+    drop : list of str, optional
+        Rows to leave out.
+    add : dict, optional
+        Further rows: by label, a cell for each column.
+    labels : dict, optional
+        New names for rows, outcomes, columns and panels.
+    layout : {"columns", "rows"}
+        "rows" gives each fit a row; or each panel, as for outcomes by specifications.
+    notes : str or list of str, optional
+        Printed after the legend.
+    caption, label : str, optional
+        With either, LaTeX gets a whole table environment.
     digits : int, optional
         Decimal places. By default each column shows three digits of its standard error.
     stars : bool
-        Mark estimates whose p-value is below 0.1, 0.05 and 0.01.
+        Mark p-values below 0.1, 0.05 and 0.01, on the estimate that they test.
 
     Returns
     -------
@@ -119,22 +153,74 @@ def results_table(
     >>> table.tidy().name.tolist()
     ['(1)', '(2)']
     """
-    named = _named(fits)
-    digits = None if digits is None else arguments.integer("digits", digits, 0, 15)
-    rows, given, columns_with = {}, {}, dict[str, list[str]]()
-    for name, entry in named.items():
+    if label is not None and not re.fullmatch(r"[\w:.-]+", str(label), re.ASCII):
+        raise InputError(
+            f"label must be letters, digits and : . _ -, such as 'tab:main'; got {label!r}."
+        )
+    for name, mapping in (("add", add), ("labels", labels)):
+        if mapping is not None and not isinstance(mapping, Mapping):
+            raise InputError(f"{name} must be a dict; got {mapping!r:.60}.")
+    chosen = {
+        "inference": inference and arguments.choice("inference", inference, INFERENCES),
+        **{
+            name: texts(name, own)
+            for name, own in (("rows", rows), ("drop", drop), ("notes", notes))
+        },
+        "add": add
+        and {
+            str(name): [str(c) for c in np.ravel(np.array(own, object))]
+            for name, own in add.items()
+        },
+        "labels": labels and {str(name): str(text) for name, text in labels.items()},
+        "layout": arguments.choice("layout", layout, ("columns", "rows")) == "rows" and "rows",
+        "caption": caption and str(caption),
+        "label": label,
+    }
+    values, given, columns_with = {}, {}, dict[str, list[str]]()
+    for name, (place, entry) in _placed(fits).items():
         fit, row = _fit_and_row(name, entry)
-        specification = {key: _in_words(fit.settings.get(key)) for key in _SPECIFICATION}
-        rows[name] = row | {key: value for key, value in specification.items() if value is not None}
-        given[name] = dict(fit.settings)
-        for note in fit.notes:
+        settings = given[name] = dict(getattr(fit, "settings", {}))
+        specification = {key: _in_words(settings.get(key)) for key in _SPECIFICATION}
+        values[name] = (
+            row | place | {key: own for key, own in specification.items() if own is not None}
+        )
+        for note in getattr(fit, "notes", ()):
             columns_with.setdefault(note, []).append(name)
-    options = {"digits": digits, "stars": arguments.flag("stars", stars)}
+    options: dict[str, Any] = {name: own for name, own in chosen.items() if own}
+    options["digits"] = None if digits is None else arguments.integer("digits", digits, 0, 15)
+    options["stars"] = arguments.flag("stars", stars)
+    # A mistake in the options is an error now, and not when the table is printed.
+    Layout(values, options).cells()
     return ResultsTable(
-        fits=rows,
+        fits=values,
         settings={"function": "results_table", **options, "fits": given},
         notes=tuple(f"{', '.join(names)}: {note}" for note, names in columns_with.items()),
     )
+
+
+def outcomes_by_specifications(
+    fits: Mapping[str, Mapping[str, Any]], **options: Any
+) -> ResultsTable:
+    """From the fits by outcome and then by specification. Several outcomes get a row each."""
+    if len(fits) == 1:
+        return results_table(next(iter(fits.values())), **options)
+    titles = {y: next(iter(own.values()))._outcome_title() or y for y, own in fits.items()}
+    options = {"layout": "rows", **options, "labels": titles | dict(options.get("labels") or {})}
+    if all(len(own) == 1 for own in fits.values()):
+        return results_table({y: next(iter(own.values())) for y, own in fits.items()}, **options)
+    return results_table(fits, **options)
+
+
+def _placed(fits: Any) -> dict[str, tuple[dict[str, str], Any]]:
+    """By a name of its own, each fit after its panel and its column, if there are panels."""
+    named = _named(fits)
+    if not all(isinstance(entry, Mapping | list) for entry in named.values()):
+        return {name: ({}, entry) for name, entry in named.items()}
+    return {
+        f"{panel}, {column}": ({"panel": panel, "column": column}, entry)
+        for panel, own in named.items()
+        for column, entry in _named(own).items()
+    }
 
 
 def _named(fits: Any) -> dict[str, Any]:
@@ -156,7 +242,9 @@ def _in_words(setting: Any) -> Any:
 
 def _fit_and_row(name: str, entry: Any) -> tuple[Any, dict[str, Any]]:
     if isinstance(entry, Tabulated):
-        return entry, entry._tidy_row()
+        return entry, _with_title(entry._tidy_row(), entry._outcome_title())
+    if hasattr(entry, "_jump_values"):
+        return entry, tidy_row({}, entry._jump_values())
     band, h = entry if isinstance(entry, tuple) and len(entry) == 2 else (entry, None)
     if not isinstance(band, Band):
         raise InputError(
@@ -171,7 +259,11 @@ def _fit_and_row(name: str, entry: Any) -> tuple[Any, dict[str, Any]]:
                 f"fits[{name!r}] is a band without a reference bandwidth in its range. Give "
                 "(band, h) to say which bandwidth to show."
             )
-    return band, _band_row(band, arguments.number("h", h))
+    return band, _with_title(_band_row(band, arguments.number("h", h)), band.description.outcome)
+
+
+def _with_title(row: dict[str, Any], title: str) -> dict[str, Any]:
+    return row if title in ("", row.get("outcome")) else row | {"outcome_label": title}
 
 
 def _band_row(band: Band, h: float) -> dict[str, Any]:

@@ -1,104 +1,182 @@
-"""The lines of `results_table`. One appears if any of the fits has something to put in it."""
+"""The lines of `results_table`. One exists if any of the fits has something to put in it."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
 
 from bwsnooping.report import words
-from bwsnooping.results.tidy import confidence_set
+from bwsnooping.results.tidy import confidence_set, is_overstated
 
-Line: TypeAlias = tuple[str, list[str]]
-Show: TypeAlias = Callable[[float], str]
+Row: TypeAlias = Mapping[str, Any]
 STAR_LEVELS = (0.1, 0.05, 0.01)
+INFERENCES = ("conventional", "robust", "small-sample")
 LEGENDS = {
+    "conventional": "Conventional intervals and p-values make no allowance for bias.",
     "robust": "Robust intervals and p-values are bias-corrected (Calonico, Cattaneo and Titiunik "
-    "2014), so they are not centred on the estimate.",
+    "2014).",
+    "small-sample": "Small-sample ones also allow for leverage, few clusters and skewness.",
     "bias-aware": "Bias-aware intervals allow for the worst-case bias under the smoothness bound.",
     "uniform": "Uniform intervals hold at every bandwidth in the range at once (Armstrong and "
     "Kolesár 2018).",
 }
-_SPECIFICATION = {
+SPECIFICATION = {
     "method": "Selector",
     "order": "Polynomial order",
     "kernel": "Kernel",
     "vce": "Variance",
     "cluster": "Clusters",
+    "serial": "Length of blocks",
     "weights": "Weights",
     "absorb": "Fixed effects",
     "donut": "Donut",
+    "covariates": "Covariates",
 }
+GROUPS = (
+    (
+        *("outcome", "estimate", "corrected_estimate", "interval", "p_value"),
+        *("small_sample_interval", "small_sample_p_value", "max_bias", "first_stage"),
+        *("reduced_form", "untreated_mean"),
+    ),
+    ("bandwidth", "pilot", "range", "smoothness", "n_effective", "n_obs"),
+    tuple(SPECIFICATION),
+)
+"""The lines' keys in order. A rule divides the groups."""
+KEYS = tuple(key for group in GROUPS for key in group)
 
 
-def panels(
-    rows: Sequence[Mapping[str, Any]], format_for: Callable[[float], Show], stars: bool
-) -> list[list[Line]]:
-    """The estimates, the windows, and the specifications. `format_for` takes a standard error."""
-    columns = [_cells(row, format_for, stars) for row in rows]
-    found = []
-    for parts in zip(*columns, strict=True):
-        keys: list[str] = []
-        for part in parts:
-            place = 0
-            # A line that only a later fit has goes after the one that it follows in that fit.
-            for key in part:
-                if key not in keys:
-                    # Each kind of interval goes after those of earlier fits.
-                    while place < len(keys) and keys[place].endswith(("interval", "p-value")):
-                        place += 1
-                    keys.insert(place, key)
-                place = keys.index(key) + 1
-        lines = [(key, [part.get(key, "") for part in parts]) for key in keys]
-        found.append([("" if key.endswith(" se") else key, c) for key, c in lines if any(c)])
-    return [panel for panel in found if panel]
+class Line(NamedTuple):
+    """A row of the table. That of a standard error has its estimate's key, and no label."""
+
+    key: str
+    label: str
+    cells: list[str]
 
 
-def _cells(
-    row: Mapping[str, Any], format_for: Callable[[float], Show], stars: bool
-) -> tuple[dict[str, str], ...]:
-    show, level = format_for(row["se"]), words.level(row["alpha"])
-    marks = "*" * sum(row["p_value"] < p for p in STAR_LEVELS) if stars else ""
-    estimates = {
-        "Outcome": row.get("outcome", ""),
-        "Estimate": show(row["estimate"]) + marks,
-        "Estimate se": f"({show(row['se'])})",
-    }
-    for kind, prefix in ((row["inference"], ""), ("small-sample", "small_sample_")):
-        if f"{prefix}lower" in row:
-            estimates[f"{kind.capitalize()} {level} interval"] = confidence_set(row, show, prefix)
-            estimates[f"{kind.capitalize()} p-value"] = _p_value(row[f"{prefix}p_value"])
+@dataclass(frozen=True)
+class Style:
+    """The options that decide what a cell says."""
+
+    digits: int | None
+    stars: bool
+    inference: str | None
+
+    def format_for(self, se: float) -> Callable[[float], str]:
+        """Of estimates that have this standard error."""
+        if self.digits is None:
+            return words.to_precision_of([se])
+        return lambda value: f"{value:z.{self.digits}f}"
+
+    def kind(self, row: Row) -> tuple[str, str]:
+        """The fit's leading inference, and the prefix of its values in the row."""
+        prefix = f"{self.inference}_".replace("-", "_")
+        if self.inference is not None and f"{prefix}lower" in row:
+            return self.inference, prefix
+        return row["inference"], ""
+
+    def starred_kind(self, row: Row) -> tuple[str, str]:
+        """By default, stars never rest on a standard error that is too small."""
+        if self.inference is None and small_sample_matters(row):
+            return "small-sample", "small_sample_"
+        return self.kind(row)
+
+
+def small_sample_matters(row: Row) -> bool:
+    """Whether the small-sample inference says anything that the fit's own does not."""
+    if "small_sample_p_value" not in row:
+        return False
+    own, small = row["p_value"], row["small_sample_p_value"]
+    disagrees = any((own < level) != (small < level) for level in (*STAR_LEVELS, row["alpha"]))
+    # A ratio's small-sample set is not symmetric, and may be far wider with the same se.
+    is_wider = row["small_sample_upper"] - row["small_sample_lower"] > 1.15 * (
+        row["upper"] - row["lower"]
+    )
+    return disagrees or is_wider or is_overstated(row)
+
+
+def all_lines(rows: Sequence[Row | None], style: Style) -> list[Line]:
+    """In the order of KEYS. A column without a fit is empty."""
+    columns = [{} if row is None else _cells(row, style) for row in rows]
+    names = sorted(
+        dict.fromkeys(name for own in columns for name in own), key=lambda n: KEYS.index(n[0])
+    )
+    # Each kind of interval is followed by its own p-value.
+    paired = [name for name in names if name[0] in ("interval", "p_value")]
+    kinds = list(dict.fromkeys(label.split()[0] for _, label in paired))
+    by_kind = iter(sorted(paired, key=lambda name: kinds.index(name[1].split()[0])))
+    names = [next(by_kind) if name in paired else name for name in names]
+    lines = [Line(*name, [own.get(name, "") for own in columns]) for name in names]
+    return [line for line in lines if any(line.cells)]
+
+
+def _cells(row: Row, style: Style) -> dict[tuple[str, str], str]:
+    """By key and label."""
+    show, level = style.format_for(row["se"]), words.level(row["alpha"])
+    (kind, prefix), (starred, star_prefix) = style.kind(row), style.starred_kind(row)
+    marks = "*" * sum(row[f"{star_prefix}p_value"] < p for p in STAR_LEVELS) * style.stars
+    error = (
+        row["small_sample_se"] if starred == "small-sample" and "small_sample_se" in row else None
+    )
+    cells = {("outcome", "Outcome"): row.get("outcome_label", row.get("outcome", ""))}
+
+    def add(key: str, label: str, estimate: str, se: str) -> None:
+        cells.update({(key, label): estimate, (key, ""): f"({se})"})
+
+    # Stars go on the estimate and the standard error that their p-value comes from.
+    if "robust_estimate" not in row or starred == "conventional":
+        add("estimate", "Estimate", show(row["estimate"]) + marks, show(error or row["se"]))
+    else:
+        corrected = show(row["robust_estimate"]) + marks, show(error or row["robust_se"])
+        if style.inference is not None:
+            add("estimate", "Estimate", *corrected)
+        else:
+            add("estimate", "Estimate", show(row["estimate"]), show(row["se"]))
+            add("corrected_estimate", "Bias-corrected estimate", *corrected)
+    tested = [("", kind, prefix)]
+    if "small_sample_lower" in row and kind != "small-sample":
+        tested.append(("small_sample_", "small-sample", "small_sample_"))
+    for key, name, own in tested:
+        cells[f"{key}interval", f"{name.capitalize()} {level} interval"] = confidence_set(
+            row, show, own
+        )
+        cells[f"{key}p_value", f"{name.capitalize()} p-value"] = p_in_a_table(row[f"{own}p_value"])
     if "max_bias" in row:
-        estimates["Worst-case bias"] = show(row["max_bias"])
-    for name, label in (("first_stage", "First stage"), ("reduced_form", "Reduced form")):
-        if name in row:
-            own = format_for(se := row[f"{name}_se"])
-            estimates |= {label: own(row[name]), f"{label} se": f"({own(se)})"}
+        cells["max_bias", "Worst-case bias"] = show(row["max_bias"])
+    for key, label in (("first_stage", "First stage"), ("reduced_form", "Reduced form")):
+        if key in row:
+            show = style.format_for(row[f"{key}_se"])
+            add(key, label, show(row[key]), show(row[f"{key}_se"]))
     if "untreated_mean" in row:
-        own = format_for(row.get("reduced_form_se", row["se"]))
-        estimates["Untreated mean at the cutoff"] = own(row["untreated_mean"])
-    return estimates, _windows(row), _specification(row)
+        cells["untreated_mean", "Untreated mean at the cutoff"] = show(row["untreated_mean"])
+    given = {(key, label): str(row.get(key, "")) for key, label in SPECIFICATION.items()}
+    return (
+        cells
+        | _windows(row)
+        | given
+        | {("covariates", "Covariates"): "yes" * ("covariates" in row)}
+    )
 
 
-def _p_value(p: float) -> str:
+def p_in_a_table(p: float) -> str:
+    """To three decimals."""
     return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
-def _windows(row: Mapping[str, Any]) -> dict[str, str]:
+def _windows(row: Row) -> dict[tuple[str, str], str]:
     cells = {}
-    for name, label in (("h", "Bandwidth"), ("b", "Pilot bandwidth")):
+    for name, key, label in (("h", "bandwidth", "Bandwidth"), ("b", "pilot", "Pilot bandwidth")):
         if f"{name}_left" in row:
             sides = (words.short(row[f"{name}_{side}"]) for side in ("left", "right"))
-            cells[label] = " / ".join(dict.fromkeys(sides))
+            cells[key, label] = " / ".join(dict.fromkeys(sides))
     if "h_low" in row:
-        cells["Range of bandwidths"] = (
-            f"[{words.short(row['h_low'])}, {words.short(row['h_high'])}]"
-        )
+        ends = (words.short(row[name]) for name in ("h_low", "h_high"))
+        cells["range", "Range of bandwidths"] = f"[{', '.join(ends)}]"
     if "smoothness" in row:
-        cells["Smoothness bound"] = words.short(row["smoothness"])
+        cells["smoothness", "Smoothness bound"] = words.short(row["smoothness"])
     if "n_left" in row:
-        cells["Rows within the bandwidth"] = f"{row['n_left']:,} / {row['n_right']:,}"
-    return cells | {"Observations": f"{row['n_obs']:,}"}
-
-
-def _specification(row: Mapping[str, Any]) -> dict[str, str]:
-    cells = {label: str(row.get(name, "")) for name, label in _SPECIFICATION.items()}
-    return cells | {"Covariates": "yes" if "covariates" in row else ""}
+        cells["n_effective", "Rows within the bandwidth"] = (
+            f"{row['n_left']:,} / {row['n_right']:,}"
+        )
+    if "n_obs" in row:
+        cells["n_obs", "Observations"] = f"{row['n_obs']:,}"
+    return cells

@@ -255,3 +255,8 @@ class SmallSampleInterval(Stored):
         lower, upper, *gap, p_value = lone_interval(path, alpha, alternative)
         df = math.nan if path.df is None else float(path.df[0])
         return cls(lower, upper, p_value, float(path.error[0]), df, *gap)
+
+    def as_columns(self, with_gap: bool) -> dict[str, float]:
+        """For a fit's tidy row."""
+        parts = ["lower", "upper", "p_value", "se", *["gap_lower", "gap_upper"] * with_gap]
+        return {f"small_sample_{part}": getattr(self, part) for part in parts}

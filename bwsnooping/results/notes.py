@@ -81,11 +81,16 @@ def tied_outcome(outcome: str, x: str, place: str = "") -> Note:
 
 
 def shared_noise(
-    sample: SampleFacts, outcome: str, sides: Sides, adjusted: Sequence[FloatArray]
+    sample: SampleFacts, outcome: str, sides: Sides, columns: Sequence[FloatArray], effect: float
 ) -> Iterator[Note]:
-    """The warning for noise that rows share. `adjusted` is the outcome in each side's window."""
+    """The warning for noise that rows share.
+
+    `columns` are the outcome and any treatment in each side's first rows, free of covariates.
+    `effect` is the estimate of a fuzzy design, and 0 in a sharp one."""
     if sample.block_length is not None or any(map(_clusters_follow_x, sides)):
         return
+
+    adjusted = [own[0] - effect * own[1] if effect else own[0] for own in columns]
     found = dependence([(s.distance[: len(y)], y) for s, y in zip(sides, adjusted, strict=True)])
     x, y = sample.labels["x"], sample.labels[outcome]
     if found.along_x > 1:

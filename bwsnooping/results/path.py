@@ -76,6 +76,8 @@ class Description(Stored):
     range_source: str = "as given"
     is_effect: bool = True
     """False for a level, such as a mean: summaries and plots then do not compare it with zero."""
+    outcome: str = ""
+    """What a table calls the outcome, if not by its column's name."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TERM = "RD effect"
+MATERIALLY_LARGER = 1.15
+"""A standard error too small by this factor takes a 5% test to 9%."""
 _LEADING = ("term", "outcome", "estimate", "se", "lower", "upper", "p_value", "inference", "alpha")
 _STAT_LABELS = {
     "bandwidth": "Bandwidth",
@@ -29,6 +31,11 @@ def tidy_row(settings: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str
     return {name: row[name] for name in (*_LEADING, *row) if row.get(name) is not None}
 
 
+def is_overstated(row: Mapping[str, Any]) -> bool:
+    """Whether a fit's own interval rests on a standard error that is materially too small."""
+    return bool(row.get("small_sample_se", 0) > MATERIALLY_LARGER * row.get("robust_se", row["se"]))
+
+
 class Tabulated:
     """A mixin for a result that is one estimate with an interval."""
 
@@ -43,6 +50,10 @@ class Tabulated:
 
     def _tidy_row(self) -> dict[str, Any]:
         return tidy_row(self.settings, self._tidy_values())
+
+    def _outcome_title(self) -> str:
+        """Empty where it is the column's name."""
+        return str(self.description.outcome)  # type: ignore[attr-defined]
 
     def tidy(self) -> pd.DataFrame:
         """One row, whose first columns are the same for every kind of fit, so that rows stack.
@@ -62,6 +73,10 @@ class Tabulated:
 
         row = self._tidy_row()
         columns = {"b": row["estimate"], "se": row["se"], "p": row["p_value"]}
+        # Its stars must not rest on a standard error that is far too small.
+        if is_overstated(row):
+            row |= {name: row[f"small_sample_{name}"] for name in ("lower", "upper", "p_value")}
+            columns["p"] = row["p_value"]
         # Its names for the limits state their level, and cannot show a gap.
         if row["alpha"] in (0.05, 0.1) and pd.isna(row.get("gap_lower")):
             level = round(100 * (1 - row["alpha"]))
@@ -88,7 +103,7 @@ class Tabulated:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return str(self.settings["y"])
+        return self._outcome_title() or str(self.settings["y"])
 
     @property
     def __maketables_fixef_string__(self) -> str | None:

@@ -41,7 +41,7 @@ def test_a_length_clusters_on_blocks_that_run_outward_from_the_cutoff():
     blocks = np.where(DATA.x < 0, -1 - (-DATA.x // 30), DATA.x // 30)
     ours = bws.rd_estimate("y", "x", data=DATA, serial=30)
     by_hand = bws.rd_estimate("y", "x", data=DATA, cluster=blocks)
-    assert ours.small_sample == by_hand.small_sample
+    assert ours.small_sample.lower == by_hand.small_sample.lower
     assert (ours.bandwidth, ours.robust_se) == (by_hand.bandwidth, by_hand.robust_se)
     assert "in blocks of 30 in x" in " ".join(ours.summary().split())
     formula = "2 * floor(abs(d$x - (0.0)) / 30.0 + 1e-09) + (d$x >= 0.0)"

@@ -10,7 +10,8 @@ from bwsnooping import parameters
 from bwsnooping.cli import main
 
 STUDY = inspect.signature(bws.RdStudy).parameters
-SHARED = set(STUDY) - {"y", "x"}
+# `labels` is for the functions whose results go into tables and figures.
+SHARED = set(STUDY) - {"y", "x", "labels"}
 SHARP = {"treatment", "treatment_level"}
 CONTROLS = {"covariates", "categorical", "absorb"}
 VARIANCE = {"vce", "neighbors", "exact_ties"}
@@ -31,7 +32,7 @@ MATRIX = {
     "rd_plot": (
         "binned",
         "plot",
-        SHARP | VARIANCE | {"cluster", "serial", "deriv"} | NO_INTERVAL - {"alpha"},
+        SHARP | VARIANCE | {"deriv"} | NO_INTERVAL - {"alpha"},
     ),
     "rd_balance": ("balance", "balance", SHARP | {"alternative"}),
     "rd_placebos": ("placebos", "placebos", {"alternative"}),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Never
 
@@ -37,6 +37,7 @@ def rd_band(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
@@ -125,6 +126,7 @@ def rd_bands(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
@@ -183,15 +185,15 @@ def rd_bands(
     named = split_columns("outcomes", outcomes, data)
     if not named:
         raise InputError("outcomes is empty. Give at least one column.")
-    labels = {f"outcomes[{name!r}]": name for name in named}
+    names = {f"outcomes[{name!r}]": name for name in named}
     columns = Columns.among(given)
-    numeric = {key: named[name] for key, name in labels.items()} | dict(columns.numeric)
-    keep_gaps = [] if arguments.flag("common_rows", common_rows) else list(labels)
-    columns = replace(columns, numeric=numeric, labels=labels)
+    numeric = {key: named[name] for key, name in names.items()} | dict(columns.numeric)
+    keep_gaps = [] if arguments.flag("common_rows", common_rows) else list(names)
+    columns = replace(columns, numeric=numeric, labels=names)
     shared = Problem.of(columns.read(request.reading(), fit.threads, keep_gaps), fit, keep_gaps)
-    bands = _fit_outcomes(shared, list(labels), request)
-    for (key, name), band in zip(labels.items(), bands, strict=True):
-        is_alone = len(labels) == 1 or key in shared.sample.incomplete
+    bands = _fit_outcomes(shared, list(names), request)
+    for (key, name), band in zip(names.items(), bands, strict=True):
+        is_alone = len(names) == 1 or key in shared.sample.incomplete
         own = [note for note in band.notes if note not in shared.notes]
         warn_of(own if is_alone else [about(name, note) for note in own])
     warn_of(shared.notes)

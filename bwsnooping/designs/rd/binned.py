@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,17 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
-from bwsnooping import arguments, limits
+from bwsnooping import arguments
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.bandwidth import bins as binning
 from bwsnooping.columns import Reading
 from bwsnooping.designs.rd.binned_covariates import without_covariates
+from bwsnooping.designs.rd.binned_limits import curve_margin
 from bwsnooping.designs.rd.binned_result import SIDES, BinnedMeans
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel, KernelLike, get_kernel
+from bwsnooping.limits import MAX_BINS, MAX_ORDER
 from bwsnooping.local import Side, SingularFit
 from bwsnooping.local.single import fitted_polynomial
-from bwsnooping.notes import warned
+from bwsnooping.notes import unused, warned
 from bwsnooping.problem import FitOptions, Problem
 
 if TYPE_CHECKING:
@@ -53,6 +56,10 @@ def rd_plot(
     ax: Axes | None = None,
     draw: bool = True,
     threads: int | None = None,
+    limits: bool = False,
+    cluster: Any = None,
+    serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
 ) -> BinnedMeans:
     """Draw the means of `y` in bins of `x`, with a polynomial fit on each side of the cutoff.
 
@@ -82,6 +89,9 @@ def rd_plot(
         their whole window.
     alpha : float, optional
         Add a pointwise t interval of level 1 - alpha to each bin's mean.
+    limits : bool
+        Shade pointwise limits around the curves, at level 1 - `alpha` or 95%. They allow for
+        `cluster` and `serial`, and not for bias.
     draw : bool
         False computes the bins and fits without drawing.
     covariates : table, array_like or list of str, optional
@@ -136,6 +146,7 @@ class PlotRequest:
     zoom: bool
     x_range: tuple[float, float] | None
     alpha: float | None
+    limits: bool
 
     @classmethod
     def checked(
@@ -148,6 +159,7 @@ class PlotRequest:
         zoom: Any = True,
         x_range: Any = None,
         alpha: Any = None,
+        limits: Any = False,
     ) -> PlotRequest:
         """From the user's arguments."""
         if bandwidth is None and kernel is not None:
@@ -158,11 +170,12 @@ class PlotRequest:
             _checked_bins(bins),
             arguments.choice("spacing", spacing, binning.SPACINGS),
             None if bandwidth is None else arguments.positive("bandwidth", bandwidth),
-            None if order is None else arguments.integer("order", order, 0, limits.MAX_ORDER),
+            None if order is None else arguments.integer("order", order, 0, MAX_ORDER),
             get_kernel("triangular" if kernel is None else kernel),
             arguments.flag("zoom", zoom),
             None if x_range is None else arguments.interval("x_range", x_range),
             None if alpha is None else arguments.number("alpha", alpha, *arguments.ALPHA_RANGE),
+            arguments.flag("limits", limits),
         )
 
     @property
@@ -182,10 +195,17 @@ def binned_means(problem: Problem, request: PlotRequest) -> BinnedMeans:
         views = min(zoomed, extents[0]), min(zoomed, extents[1])
     sides = problem.owned_sides(max(*views, h or 0.0))
     notes = [*sample.notes, *sample.at_cutoff_notes((sides[0].distance, sides[1].distance))]
+    if sample.clusters and not request.limits:
+        notes.append(unused("cluster", "it applies to the curves' limits, which limits=True draws"))
     shown = [_within(*parts) for parts in zip(sides, views, SIDES, strict=True)]
     if sample.covariate_labels or sample.absorbed:
         names = list(problem.controls.covariates)
-        sides = without_covariates(sides, shown, h, local_kernel, order, names, notes)
+        adjusted = without_covariates(sides, shown, h, local_kernel, order, names, notes)
+        left, right = (
+            replace(s, columns=own.columns, levels=None)
+            for s, own in zip(sides, adjusted, strict=True)
+        )
+        sides = left, right
         shown = [side.within(view) for side, view in zip(sides, views, strict=True)]
     n_shown = sum(len(side.distance) for side in shown)
     # Fits leave these out, so that a small jump in a large outcome keeps its digits.
@@ -199,7 +219,14 @@ def binned_means(problem: Problem, request: PlotRequest) -> BinnedMeans:
             fits.append(_fit(view if h is None else sides[place], name, h, local_kernel, order))
             distance = np.linspace(0, min(h or math.inf, view.distance[-1]), _POINTS_PER_CURVE)
             curve = levels[place] + fits[place](distance)
-            curves.append(_in_x(name, origin, {"distance": distance, "fit": curve}))
+            drawn = {"distance": distance, "fit": curve}
+            if request.limits:
+                rows = view if h is None else sides[place].within(h)
+                margin = curve_margin(
+                    rows, h, local_kernel, fits[place].degree(), distance, request.alpha or 0.05
+                )
+                drawn |= {"lower": curve - margin, "upper": curve + margin}
+            curves.append(_in_x(name, origin, drawn))
 
     return BinnedMeans(
         table=_with_intervals(pd.concat(tables, ignore_index=True), request.alpha),
@@ -222,10 +249,13 @@ def binned_means(problem: Problem, request: PlotRequest) -> BinnedMeans:
             "zoom": request.zoom,
             "x_range": request.x_range and [low, high],
             "alpha": request.alpha,
+            **({"limits": True} if request.limits else {}),
+            **({"cluster": sample.labels["cluster"]} if "cluster" in sample.labels else {}),
             **sample.column_settings(),
         },
         notes=tuple(notes),
         x_unit=sample.x_unit,
+        titles={name: sample.title(name) for name in ("y", "x")},
     )
 
 
@@ -237,7 +267,7 @@ def _checked_bins(bins: Any) -> tuple[int | str | None, int | str | None]:
     if is_list and len(bins) != 2:
         raise InputError(f"bins must be one number or a pair (left, right); got {len(bins):,}.")
     left, right = (
-        arguments.integer("bins", count, 1, limits.MAX_BINS)
+        arguments.integer("bins", count, 1, MAX_BINS)
         for count in (bins if is_list else (bins, bins))
     )
     return left, right

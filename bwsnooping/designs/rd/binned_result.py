@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class BinnedMeans(Result):
         `x_high`, its mean `x`, its `n` rows, the outcome's `mean` and that mean's `se`. With
         `alpha`, also `lower` and `upper`.
     fits : DataFrame
-        Points on the two curves: `side`, `x` and `fit`.
+        Points on the two curves: `side`, `x` and `fit`; with `limits`, `lower` and `upper`.
     jump : float
         The gap between the curves at the cutoff, treated minus untreated.
     orders : (int, int)
@@ -47,6 +47,8 @@ class BinnedMeans(Result):
     notes : tuple of str
     x_unit : str or None
         What x counts from the cutoff, if it holds dates or periods.
+    titles : mapping
+        What the axes call `x` and `y`.
     ax : matplotlib Axes or None
         Where `rd_plot` drew.
     """
@@ -60,6 +62,7 @@ class BinnedMeans(Result):
     notes: tuple[str, ...] = ()
     x_unit: str | None = None
     ax: Axes | None = None
+    titles: Mapping[str, str] = field(default_factory=dict)
     _not_in_json = ("ax",)
 
     def plot(self, ax: Axes | None = None, *, legend: bool = True) -> Axes:
@@ -68,7 +71,7 @@ class BinnedMeans(Result):
 
         from bwsnooping.report import plotting
 
-        ax, table, given = plotting.axes(ax), self.table, self.settings
+        ax, table, given = plotting.axes(ax), self.table, {**self.settings, **self.titles}
         size = 4.5 if len(table) <= _LARGE_POINTS_UP_TO else 3
         ax.plot(table["x"], table["mean"], markersize=size, label="Mean in bin", **_MEANS)
         if given["alpha"] is not None:
@@ -80,6 +83,11 @@ class BinnedMeans(Result):
         for side, name in zip(SIDES, (self._fit_in_words().capitalize(), None), strict=True):
             curve = self.fits[self.fits["side"] == side]
             ax.plot(curve["x"], curve["fit"], label=name, **plotting.ESTIMATE)
+            if "lower" in curve:
+                about = name and plotting.plain(f"Its {words.level(given['alpha'] or 0.05)} limits")
+                ax.fill_between(
+                    curve["x"], curve["lower"], curve["upper"], label=about, **plotting.SHADE
+                )
         # With dates, periods or a column of cutoffs, x is measured from the cutoff.
         is_relative, label = isinstance(given["cutoff"], str), given["x"]
         if is_relative:
@@ -93,7 +101,7 @@ class BinnedMeans(Result):
         return ax
 
     def _blocks(self) -> list[Block]:
-        given = self.settings
+        given = {**self.settings, **self.titles}
         rows = [self.table["n"][self.table["side"] == side] for side in SIDES]
         fit = self._fit_in_words()
         gap = f"{words.short(self.jump)} at the cutoff"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -48,13 +49,15 @@ class Subject:
     notes: Sequence[str]
     all_sides: Callable[[], Sides] | None = None
     """Gives every row, unless only a window is at hand."""
+    less_controls: Callable[[], Sides] | None = None
+    """Likewise, without what covariates explain."""
 
     @classmethod
     def of(cls, problem: Problem) -> Subject:
         """For the problem's own outcome."""
         sample, covariates = problem.sample, list(problem.controls.covariates)
-        all_sides = None if sample.windowed else problem.all_sides
-        return cls(sample, problem.outcome, covariates, problem.notes, all_sides)
+        whole = () if sample.windowed else (problem.all_sides, lambda: problem.less_controls)
+        return cls(sample, problem.outcome, covariates, problem.notes, *whole)
 
 
 def diagnose(
@@ -77,7 +80,7 @@ def diagnose(
     yield from check_clusters(fit.pieces, path)
     yield from _spanning_clusters(found, wording)
     if np.isfinite(path.estimate).any():
-        yield from _dependence(sample, outcome, found)
+        yield from _dependence(subject, found)
         skew = _skewness(found) if correction is None else correction.skewness
         name, n_used = sample.labels[outcome], jumps.n_left[-1] + jumps.n_right[-1]
         wording = wording._replace(holds_every_row=bool(n_used >= sample.n_obs))
@@ -99,15 +102,17 @@ def _skewness(found: Fitted) -> float:
     )
 
 
-def _dependence(sample: SampleFacts, outcome: str, found: Fitted) -> Iterator[Note]:
+def _dependence(subject: Subject, found: Fitted) -> Iterator[Note]:
+    """From all rows if they are at hand, since a weak, slow movement does not show in a window."""
     fit, last = found.fit, int(np.flatnonzero(np.isfinite(found.path.estimate))[-1])
-    if len(fit.sides[0].columns) == 1 and fit.sides[0].levels is None:
-        columns = [side.columns for side in fit.sides]
-    else:
-        columns = fit.adjusted_outcomes(found.jumps, last)
-    if (ratio := found.jumps.ratio) is not None:
-        columns = [own[:1] - ratio.center[last] * own[1] for own in columns]
-    yield from shared_noise(sample, outcome, fit.sides, [own[0] for own in columns])
+    sides, columns = fit.sides, None
+    if subject.less_controls is not None:
+        with contextlib.suppress(InputError):
+            sides = subject.less_controls()
+            columns = [side.columns for side in sides]
+    columns = columns or fit.adjusted_outcomes(found.jumps, last)
+    effect = 0.0 if found.jumps.ratio is None else found.jumps.ratio.center[last]
+    yield from shared_noise(subject.sample, subject.outcome, sides, columns, effect)
 
 
 def _unidentified(sample: SampleFacts, found: Fitted) -> Note:

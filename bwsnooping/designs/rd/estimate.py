@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,13 +28,10 @@ from bwsnooping.local import Specification
 from bwsnooping.notes import Note, warned
 from bwsnooping.problem import Pair, Problem
 from bwsnooping.results.path import EstimatePath
+from bwsnooping.results.tidy import MATERIALLY_LARGER
 
 # A window reaches this much farther than asked, so that rounding loses no row at its edge.
 _MARGIN = 1 + 1e-12
-
-
-# A standard error too small by this factor takes a 5% test to 9%.
-_MATERIALLY_LARGER = 1.15
 
 
 @arguments.public
@@ -57,6 +54,7 @@ def rd_estimate(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     treated: str = "at_or_above",
     donut: float = 0.0,
     treatment_level: Any = None,
@@ -187,10 +185,7 @@ def fit_estimate(
     """What `rd_estimate` gives. Its verdict on a search takes `bound`, or else the rule's."""
     sample, options, spec = problem.sample, problem.options, problem.specification()
     selector_notes: list[str] = []
-    if wanted.h is None:
-        h, b = _select(problem, spec, wanted, selector_notes)
-    else:
-        h, b = wanted.h, wanted.pilot_for(wanted.h, wanted.h)
+    h, b = _bandwidths(problem, spec, wanted, selector_notes)
     spec, subject = _at_bandwidths(spec, h, b), Subject.of(problem)
     estimator = estimator_for(problem, spec, BAND_RATIO * h[1], reach=_reach(h, b))
     fitted = replace(estimator, spec=replace(spec, corrected=False)).fitted(np.array([h[1]]))
@@ -213,8 +208,6 @@ def fit_estimate(
         n_right=int(path.columns["n_right"][0]),
         n_obs=sample.n_obs,
         n_dropped=sample.n_dropped,
-        alpha=options.alpha,
-        alternative=options.alternative,
         description=describe(sample, problem.outcome, problem.specification(), False, ""),
         settings=settings,
         notes=(*problem.notes, *at_cutoff, *selector_notes, *doubts),
@@ -228,7 +221,7 @@ def fit_estimate(
 
 def _too_small(fit: RdEstimate, corrected: EstimatePath) -> Iterator[Note]:
     unbiased = float(corrected.columns.get("unbiased_se", corrected.se)[0])
-    if unbiased > _MATERIALLY_LARGER * fit.robust_se > 0:
+    if unbiased > MATERIALLY_LARGER * fit.robust_se > 0:
         cause = "few or unequal clusters"
         if fit.settings["covariates"] or "absorb" in fit.settings:
             cause = "many covariates or small fixed effects"
@@ -240,20 +233,27 @@ def _too_small(fit: RdEstimate, corrected: EstimatePath) -> Iterator[Note]:
         )
 
 
-def robust_test(problem: Problem, method: str) -> dict[str, float]:
+def robust_test(problem: Problem, wanted: Bandwidths) -> dict[str, float]:
     """The few numbers of `fit_estimate` that a check shows, without its notes or its rows."""
     spec = replace(problem.specification(), corrected=False)
-    h, b = _select(problem, spec, Bandwidths.checked(method), [])
-    path = estimator_for(problem, _at_bandwidths(spec, h, b), h[1]).path(np.array([h[1]]))
+    h, b = _bandwidths(problem, spec, wanted, [])
+    estimator = estimator_for(problem, _at_bandwidths(spec, h, b), h[1])
+    path = estimator.path(np.array([h[1]]))
+    if not math.isfinite(path.estimate.item()):
+        return {}
     jump = jump_from(path, problem.options.alpha, problem.options.alternative)
-    rows = float(path.columns["n_left"][0] + path.columns["n_right"][0])
     found = {name: getattr(jump, name) for name in ("estimate", "se", "p_value")}
-    return found | {"bandwidth": h[1], "rows": rows}
+    rows = KeptRows(estimator, problem.outcome, (), {})
+    means = [rows.mean(0, h[0]), rows.mean(1, h[1])][:: spec.sign]
+    found |= {"untreated": means[0], "treated": means[1], "bandwidth": h[1]}
+    return found | {"rows": float(path.columns["n_left"][0] + path.columns["n_right"][0])}
 
 
-def _select(
+def _bandwidths(
     problem: Problem, spec: Specification, wanted: Bandwidths, notes: list[str]
 ) -> tuple[Pair, Pair]:
+    if wanted.h is not None:
+        return wanted.h, wanted.pilot_for(wanted.h, wanted.h)
     method, sample = wanted.method, problem.sample
     assert method is not None
     found = select_on(problem, spec, method, scaleregul=wanted.scaleregul)

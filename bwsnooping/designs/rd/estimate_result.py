@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bwsnooping import arguments
-from bwsnooping._typing import Alternative, FloatArray
+from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.choice import on_each_side
 from bwsnooping.critical import normal
 from bwsnooping.designs._shared.calibration import Inference
@@ -55,6 +55,8 @@ class RdEstimate(Result, Tabulated, Jump):
         The bias-corrected estimate, and the standard error that allows for the correction.
     lower, upper, p_value : float
         The robust interval, and the robust p-value for no effect, as in rdrobust.
+    conventional
+        `lower`, `upper` and `p_value` from `estimate` and `se`, with no regard to bias.
     h_left, h_right, b_left, b_right : float
         The bandwidths of the estimate, and of the pilot fit that corrects its bias.
     n_left, n_right : int
@@ -71,8 +73,6 @@ class RdEstimate(Result, Tabulated, Jump):
     n_right: int
     n_obs: int
     n_dropped: int
-    alpha: float
-    alternative: Alternative
     description: Description
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
@@ -196,13 +196,10 @@ class RdEstimate(Result, Tabulated, Jump):
         return self.tidy()
 
     def _tidy_values(self) -> dict[str, Any]:
-        names = (*(field.name for field in fields(Jump)), "alpha", *_WINDOWS)
-        values = {name: getattr(self, name) for name in names}
-        values |= {"inference": "robust", "method": self.settings["method"]}
+        values = self._jump_values() | {name: getattr(self, name) for name in _WINDOWS}
+        values["method"] = self.settings["method"]
         if self.small_sample is not None:
-            parts = ["lower", "upper", "p_value"]
-            parts += [] if self.first_stage is None else ["gap_lower", "gap_upper"]
-            values |= {f"small_sample_{part}": getattr(self.small_sample, part) for part in parts}
+            values |= self.small_sample.as_columns(self.first_stage is not None)
         for name in ("first_stage", "reduced_form"):
             if (stage := getattr(self, name)) is not None:
                 values |= {name: stage.estimate, f"{name}_se": stage.se}
@@ -210,7 +207,8 @@ class RdEstimate(Result, Tabulated, Jump):
         return values | {name: getattr(self, name) for name in more}
 
     def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {name: getattr(self, name) for name in _ON_REQUEST}
+        found = super()._fields() | {"conventional": self.conventional._asdict()}
+        return found | {name: getattr(self, name) for name in _ON_REQUEST}
 
     def _blocks(self) -> list[Block]:
         return _summary(self)
@@ -227,11 +225,11 @@ def _facts(fit: RdEstimate) -> Facts:
     source = f"by {given['method']}" if given["method"] else "as given"
     rows = f"{fit.n_left:,} left and {fit.n_right:,} right within h, of {fit.n_obs:,}"
     means = f"{show(fit.mean_left)} just below the cutoff, {show(fit.mean_right)} just above"
+    pilot = on_each_side(fit.b_left, fit.b_right)
     return Facts(
         [
             ("Cutoff", cutoff_in_words(given)),
-            ("Bandwidth h", f"{on_each_side(fit.h_left, fit.h_right)}, {source}"),
-            ("Pilot b", on_each_side(fit.b_left, fit.b_right)),
+            ("Bandwidth h", f"{on_each_side(fit.h_left, fit.h_right)}, {source}; pilot b {pilot}"),
             ("Rows", rows),
             (
                 "Mean outcome",
@@ -244,21 +242,23 @@ def _facts(fit: RdEstimate) -> Facts:
 def _estimates(fit: RdEstimate) -> Table:
     def line(name: str, estimate: float, se: float, tested: Any, scale: float) -> list[str]:
         show = words.to_precision_of([scale])
-        if tested is None:
-            return [name, show(estimate), show(se), "", ""]
-        interval = confidence_set(vars(tested), show, ends="()")
-        return [name, show(estimate), show(se), interval, words.p_cell(tested.p_value)]
+        interval = confidence_set(tested, show, ends="()")
+        return [name, show(estimate), show(se), interval, words.p_cell(tested["p_value"])]
 
     lines = [
-        line("Conventional", fit.estimate, fit.se, None, fit.se),
-        line("Robust", fit.robust_estimate, fit.robust_se, fit, fit.se),
+        line("Conventional", fit.estimate, fit.se, fit.conventional._asdict(), fit.se),
+        line("Robust", fit.robust_estimate, fit.robust_se, vars(fit), fit.se),
     ]
     if (small := fit.small_sample) is not None:
-        lines.append(line("Small-sample", fit.robust_estimate, small.se, small, fit.se))
+        lines.append(line("Small-sample", fit.robust_estimate, small.se, vars(small), fit.se))
     for name, stage in (("First stage", fit.first_stage), ("Reduced form", fit.reduced_form)):
         if stage is not None:
-            lines.append(line(name, stage.estimate, stage.se, None, stage.se))
-            lines.append(line("  robust", stage.robust_estimate, stage.robust_se, stage, stage.se))
+            lines.append(
+                line(name, stage.estimate, stage.se, stage.conventional._asdict(), stage.se)
+            )
+            lines.append(
+                line("  robust", stage.robust_estimate, stage.robust_se, vars(stage), stage.se)
+            )
     width = max(len(name) for name, *_ in lines)
     header = ["", "estimate", "se", f"{words.level(fit.alpha)} interval", "p-value"]
     return Table(header, [[name.ljust(width), *cells] for name, *cells in lines])
@@ -273,12 +273,17 @@ def _verdict(fit: RdEstimate) -> str:
     if robust != corrected:
         yes, no = ("robust", "small-sample") if robust else ("small-sample", "robust")
         said = (
-            f"The two intervals disagree: the effect is significant at {level} by the {yes} one, "
-            f"and not by the {no} one. The robust interval is rdrobust's. The small-sample one "
-            f"keeps its level more closely, since it allows for {_allowances(fit)}."
+            f"The intervals disagree: it is significant at {level} by the {yes} one, and not by "
+            f"the {no} one. Trust the small-sample one, which allows for {_allowances(fit)}."
         )
     else:
-        by = "" if small is None else " by both intervals" if robust else " by either interval"
+        by = (
+            ""
+            if small is None
+            else " by both robust intervals"
+            if robust
+            else " by either robust interval"
+        )
         said = f"The effect is {'' if robust else 'not '}significant at {level}{by}."
     return f"{said} {_after_a_search(fit)}" if corrected else said
 
@@ -306,4 +311,4 @@ def _allowances(fit: RdEstimate) -> str:
         return "few, unequal or shared clusters"
     if fit.settings["covariates"] or "absorb" in fit.settings:
         return "the covariates being fitted, and for the noise in the standard error"
-    return "the noise in the standard error, and for a skewed outcome"
+    return "noise and skewness"

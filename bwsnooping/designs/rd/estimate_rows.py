@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,28 @@ BAND_RATIO = 2.0
 """A fit's band reaches from its bandwidth over this to its bandwidth times this."""
 
 
+NUMBERS = ("estimate", "se", "robust_estimate", "robust_se", "lower", "upper", "p_value")
+
+
+class Interval(NamedTuple):
+    """Limits, and the p-value for no effect."""
+
+    lower: float
+    upper: float
+    p_value: float
+
+
+def _normal_interval(
+    estimate: float, se: float, alpha: float, alternative: Alternative
+) -> Interval:
+    margin, t = normal_quantile(alpha, alternative) * se, estimate / se if se else math.nan
+    return Interval(
+        -math.inf if alternative == "less" else estimate - margin,
+        math.inf if alternative == "greater" else estimate + margin,
+        normal_p_value({"two-sided": abs(t), "greater": t, "less": -t}[alternative], alternative),
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Jump(Stored):
     """A conventional and a bias-corrected estimate, with the robust interval and p-value."""
@@ -45,25 +67,35 @@ class Jump(Stored):
     lower: float
     upper: float
     p_value: float
+    alpha: float = 0.05
+    alternative: Alternative = "two-sided"
+
+    @property
+    def conventional(self) -> Interval:
+        """`lower`, `upper` and `p_value` from `estimate` and `se`, with no regard to bias."""
+        return _normal_interval(self.estimate, self.se, self.alpha, self.alternative)
+
+    def _jump_values(self) -> dict[str, Any]:
+        """For a tidy row."""
+        values = {name: getattr(self, name) for name in (*NUMBERS, "alpha")}
+        usual = {f"conventional_{name}": own for name, own in self.conventional._asdict().items()}
+        return values | usual | {"inference": "robust"}
 
     def __repr__(self) -> str:
-        return f"Jump({', '.join(f'{name}={value:.6g}' for name, value in vars(self).items())})"
+        return f"Jump({', '.join(f'{name}={getattr(self, name):.6g}' for name in NUMBERS)})"
 
 
 def jump_from(path: EstimatePath, alpha: float, alternative: Alternative) -> Jump:
     """From an uncorrected path with one bandwidth and a pilot."""
     estimate, se = float(path.estimate[0]), float(path.se[0])
-    margin, t = normal_quantile(alpha, alternative) * se, estimate / se if se else math.nan
     return Jump(
         estimate=float(path.columns["conventional_estimate"][0]),
         se=float(path.columns["conventional_se"][0]),
         robust_estimate=estimate,
         robust_se=se,
-        lower=-math.inf if alternative == "less" else estimate - margin,
-        upper=math.inf if alternative == "greater" else estimate + margin,
-        p_value=normal_p_value(
-            {"two-sided": abs(t), "greater": t, "less": -t}[alternative], alternative
-        ),
+        **_normal_interval(estimate, se, alpha, alternative)._asdict(),
+        alpha=alpha,
+        alternative=alternative,
     )
 
 

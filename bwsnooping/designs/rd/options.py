@@ -161,19 +161,20 @@ def describe(
         method += "; the left side is treated"
     if "weights" in labels:
         method += f", weighted by {labels['weights']}"
-    effect = f"Effect on {labels[outcome]}"
+    title_of_y = sample.title(outcome)
+    effect = f"Effect on {title_of_y}"
     if spec.fuzzy:
-        effect = f"Effect of {labels['treatment']} on {labels[outcome]}"
+        effect = f"Effect of {sample.title('treatment')} on {title_of_y}"
     elif spec.deriv:
         change = "slope" if spec.deriv == 1 else f"derivative {spec.deriv}"
-        effect = f"Change in {change} of {labels[outcome]}"
+        effect = f"Change in {change} of {title_of_y}"
     target = "The band covers theta(h), the effect plus the bias at bandwidth h."
     if is_bias_aware:
         target = (
             "The band allows for the worst-case bias, so it covers theta(0), the RD effect itself, "
             "at all bandwidths at once if the smoothness bound holds."
         )
-    return Description(title, method, effect, target, range_source=range_source)
+    return Description(title, method, effect, target, range_source=range_source, outcome=title_of_y)
 
 
 def fit_settings(sample: SampleFacts, outcome: str, spec: Specification) -> dict[str, Any]:

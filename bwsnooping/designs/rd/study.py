@@ -42,6 +42,8 @@ from bwsnooping.notes import Noted, warn_of, warned
 from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.report.blocks import Block, Facts, Heading, NoteList, as_html, as_text
 from bwsnooping.results.band import Band
+from bwsnooping.results.comparison import ResultsTable, outcomes_by_specifications
+from bwsnooping.results.comparison_layout import texts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +94,7 @@ class RdStudy:
         weights: Column = None,
         cluster: Any = None,
         serial: bool | float = False,
+        labels: Mapping[str, str] | None = None,
         kernel: KernelLike = "triangular",
         order: int | None = None,
         deriv: int = 0,
@@ -228,6 +231,7 @@ class RdStudy:
         alpha: float | None = None,
         ax: Axes | None = None,
         draw: bool = True,
+        limits: bool = False,
     ) -> BinnedMeans:
         """The outcome's binned means: `rd_plot`. Local fits follow the study's.
 
@@ -245,7 +249,8 @@ class RdStudy:
             given["order"] = options.order if order is None else order
             given["kernel"] = options.kernel if kernel is None else kernel
         request = arguments.call_with(PlotRequest.checked, given)
-        means = binned_means(self._problem.without("treatment", "cluster", "serial"), request)
+        unused = ("treatment",) if request.limits else ("treatment", "cluster", "serial")
+        means = binned_means(self._problem.without(*unused), request)
         return drawn_if(draw, self._warned(means), ax)
 
     @arguments.like(rd_balance)
@@ -257,6 +262,8 @@ class RdStudy:
         h_range: tuple[float, float] | None = None,
         n_grid: int = 12,
         bandwidths: Sequence[float] | FloatArray | None = None,
+        method: str = "cerrd",
+        bandwidth: float | None = None,
         rho: float | None = 1.0,
     ) -> BalanceCheck:
         """Whether covariates jump at the cutoff: `rd_balance`. By default they are the study's."""
@@ -363,6 +370,36 @@ class RdStudy:
         report, notes = whole_report(self.but(alternative="two-sided")._problem, given)
         warn_of(notes, already_told=self._problem.notes)
         return report
+
+    def table(
+        self,
+        outcomes: Sequence[str] | None = None,
+        specifications: Mapping[str, Mapping[str, Any]] | None = None,
+        *,
+        fit: str = "estimate",
+        **options: Any,
+    ) -> ResultsTable:
+        """Outcomes by specifications, as `results_table` with these `options`.
+
+        Parameters
+        ----------
+        outcomes : list of str, optional
+            Columns of the data, each in place of the study's own. Several get a row each, or with
+            ``layout="columns"`` a panel.
+        specifications : dict of dict, optional
+            By column name, options of the study or of the fit, such as ``{"order": 2}``.
+        fit : {"estimate", "effect", "honest"}
+            The method that gives each cell.
+        """
+        fit, cells = arguments.choice("fit", fit, ("estimate", "effect", "honest")), {}
+        for y in texts("outcomes", outcomes) or [""]:
+            study, row = self.but(y=y) if y else self, {}
+            for name, own in (specifications or {"(1)": {}}).items():
+                shared = {key: value for key, value in own.items() if key in self._given}
+                rest = {key: value for key, value in own.items() if key not in shared}
+                row[name] = getattr(study.but(**shared), fit)(**rest)
+            cells[y] = row
+        return outcomes_by_specifications(cells, **options)
 
     def _blocks(self) -> list[Block]:
         problem, labels = self._problem, self._problem.sample.labels

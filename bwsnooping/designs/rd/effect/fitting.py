@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from bwsnooping.columns import Reading
 from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs._shared.checks import FEWEST_DF
 from bwsnooping.designs._shared.small_windows import Wording
-from bwsnooping.designs.rd.diagnostics import diagnose
+from bwsnooping.designs.rd.diagnostics import Subject, diagnose
 from bwsnooping.designs.rd.effect.bandwidth import rule_bandwidth
 from bwsnooping.designs.rd.effect.result import RdEffect
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows
@@ -84,7 +83,9 @@ def fit_effect(problem: Problem, request: EffectRequest) -> RdEffect:
     widest = math.inf if request.h_range is None else request.h_range[1]
     rows = KeptRows.of(problem, estimator_for(problem, spec, widest, bound))
     inference = Inference("asymptotic", options.alpha, options.alternative, options.threads)
-    return _effect(rows, request.h_range, inference, not request.smoothness.bounds, problem.notes)
+    return _effect(
+        rows, request.h_range, inference, not request.smoothness.bounds, Subject.of(problem)
+    )
 
 
 def band_with_effect(
@@ -126,7 +127,7 @@ class EffectOver(Stored):
         # The bound takes the place of any bias correction.
         spec = replace(rows.estimator.spec, rho=None, left_rho=None, corrected=True)
         rows = replace(rows, estimator=replace(rows.estimator, spec=spec, smoothness=bound))
-        return _effect(rows, self.h_range, self.inference, self.is_rule, rows.subject.notes)
+        return _effect(rows, self.h_range, self.inference, self.is_rule, rows.subject)
 
 
 def _effect(
@@ -134,10 +135,10 @@ def _effect(
     h_range: tuple[float, float] | None,
     inference: Inference,
     is_rule: bool,
-    notes: Sequence[str],
+    subject: Subject,
 ) -> RdEffect:
     estimator, fitted = _fit_by_rule(rows.estimator, h_range)
-    subject, path, spec, bound = rows.subject, fitted.path, estimator.spec, estimator.smoothness
+    path, spec, bound = fitted.path, estimator.spec, estimator.smoothness
     sample, alpha, alternative = subject.sample, inference.alpha, inference.alternative
     assert bound is not None
     doubts = list(diagnose(subject, fitted, not spec.corrected, _WORDING))
@@ -178,7 +179,7 @@ def _effect(
         alternative=alternative,
         description=describe(sample, subject.outcome, spec, True, ""),
         settings=settings,
-        notes=(*notes, *at_cutoff, *doubts),
+        notes=(*subject.notes, *at_cutoff, *doubts),
         rows=replace(rows, estimator=estimator),
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from bwsnooping import arguments
@@ -33,6 +34,7 @@ def rd_effect(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     kernel: KernelLike = "triangular",
     order: int = 1,
     deriv: int = 0,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
@@ -15,7 +15,7 @@ from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.columns import Columns, Reading, Sample
 from bwsnooping.columns import Table as Data
 from bwsnooping.columns.cutoff import checked_extents
-from bwsnooping.designs.rd.estimate import robust_test
+from bwsnooping.designs.rd.estimate import Bandwidths, robust_test
 from bwsnooping.designs.rd.estimator import RdEstimator
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
 from bwsnooping.designs.rd.falsification.fitting import Fits, check_request
@@ -28,11 +28,14 @@ from bwsnooping.problem import FitOptions, Problem
 from bwsnooping.report import words
 from bwsnooping.report.blocks import Block, Table
 from bwsnooping.results.band import Band
+from bwsnooping.results.base import Listing
+from bwsnooping.results.comparison_rows import p_in_a_table
 from bwsnooping.results.joint_summary import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_USUAL = ("untreated", "treated", "estimate", "se", "p_value", "bandwidth", "rows")
 _MOST_LEVELS = 100
 # A spread this many times that near the cutoff comes from far outliers, and would hide imbalance.
 _INFLATED = 3
@@ -48,8 +51,64 @@ class BalanceCheck(Check):
     those within the largest bandwidth, which happens where it is three times smaller there.
 
     The columns that start with `usual_` are the usual test of one covariate: rdrobust's estimate,
-    se and robust p-value at its cerrd bandwidth, with the rows within that.
+    se and robust p-value at one bandwidth, with the rows and the fitted means there.
     """
+
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """By column name, what tables and figures call it, if that differs."""
+
+    @property
+    def labelled(self) -> pd.DataFrame:
+        """`table`, with the covariates' labels in place of their names."""
+
+        def title(name: str) -> str:
+            column, bracket, level = (name, "", "") if name in self.titles else name.partition("[")
+            if column not in self.titles:
+                return name
+            return f"{self.titles[column]}{bracket and ': '}{level[:-1]}"
+
+        return self.overview.assign(covariate=self.overview["covariate"].map(title))
+
+    def usual_table(self) -> Listing:
+        """The balance table of a paper: each covariate at one bandwidth, and our adjusted p-value.
+
+        It prints and saves as every result does.
+        """
+        if "usual_se" not in self.overview:
+            raise InputError("This check was stored by an earlier release. Run rd_balance again.")
+        found, cells = self.labelled, []
+        for row in found.to_dict("records"):
+            show = words.to_precision_of([row["usual_se"]])
+            own = [show(row[f"usual_{name}"]) for name in _USUAL[:4]]
+            own += [p_in_a_table(row["usual_p_value"]), words.short(row["usual_bandwidth"], 3)]
+            own.append(f"{row['usual_rows']:,.0f}")
+            own = [cell.replace("nan", "-") for cell in own]
+            cells.append([row["covariate"], *own, p_in_a_table(row["adjusted_p_value"])])
+        header = [
+            "",
+            "Untreated",
+            "Treated",
+            "Jump",
+            "Standard error",
+            "Robust p-value",
+            "Bandwidth",
+            "Rows",
+            "Adjusted p-value",
+        ]
+        rule = f"the {self.settings['method']}" if "method" in self.settings else "one"
+        legend = (
+            f"Means, jumps and standard errors are from local fits at {rule} "
+            "bandwidth. The robust p-value is bias-corrected, for one covariate. The adjusted "
+            "one allows for all covariates and a range of bandwidths; overall, "
+            f"{words.p_value(self.p_value)}."
+        )
+        columns = {name: found[f"usual_{name}"] for name in _USUAL}
+        columns = {
+            "covariate": found["covariate"],
+            **columns,
+            "adjusted_p_value": found["adjusted_p_value"],
+        }
+        return Listing(columns, self.settings, Table(header, cells), self.notes, legend)
 
     @property
     def disputed(self) -> list[str]:
@@ -92,7 +151,7 @@ class BalanceCheck(Check):
         """A forest plot of the jumps and their joint intervals, in standard deviations."""
         from bwsnooping.designs.rd.falsification.plots import plot_balance
 
-        return plot_balance(self, ax)
+        return plot_balance(replace(self, overview=self.labelled), ax)
 
     def _blocks(self) -> list[Block]:
         header = ["covariate", "rows", "bandwidth", "untreated", "treated", "jump in sd"]
@@ -107,14 +166,14 @@ class BalanceCheck(Check):
                 words.p_cell(row["adjusted_p_value"]),
                 words.p_cell(row.get("usual_p_value", np.nan)),
             ]
-            for row in self.overview.to_dict("records")
+            for row in self.labelled.to_dict("records")
         ]
         return [
             *self._opening("Covariate balance at the cutoff", "no jump in any covariate"),
             Table([*header, f"{words.level(self.alpha)} joint", "adj. p", "usual p"], lines),
             self.verdict,
             f"The means are each side's fit at the cutoff. {READING} The usual p-value is "
-            "rdrobust's for one covariate, at its cerrd bandwidth.",
+            "rdrobust's, for one covariate at one bandwidth.",
         ]
 
 
@@ -132,12 +191,15 @@ def rd_balance(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     h_range: tuple[float, float] | None = None,
     n_grid: int = 12,
     bandwidths: Sequence[float] | FloatArray | None = None,
     kernel: KernelLike = "triangular",
     order: int = 1,
     deriv: int = 0,
+    method: str = "cerrd",
+    bandwidth: float | None = None,
     rho: float | None = 1.0,
     vce: str | None = None,
     neighbors: int = 3,
@@ -159,6 +221,10 @@ def rd_balance(
     h_range : (float, float), optional
         The smallest and largest bandwidth. By default each fit has a range that ends before its
         curvature could reject.
+    method : str
+        The selector of the usual test, which `usual_table()` shows beside ours.
+    bandwidth : float, optional
+        One for the usual test of every covariate, in place of the selector's.
 
     Returns
     -------
@@ -191,6 +257,8 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
     if not whole.covariate_labels:
         raise InputError("covariates is empty. Give at least one column.")
     checked_extents(whole)
+    h = given.get("bandwidth")
+    wanted = Bandwidths.checked(None if h is not None else given.get("method", "cerrd"), h)
     bare = replace(whole, numeric_covariates={}, factors={}, covariate_labels=(), incomplete=())
     unadjusted, spreads, near_only, usual = problem.variant(bare), {}, [], {}
     for label in whole.covariate_labels:
@@ -198,7 +266,7 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
             for name, tested in _tested_columns(whole, unadjusted, label):
                 with fits.attempt(name):
                     near = _spread_in_window(fits.add_under_null(name, tested))
-                    usual[name] = _usual_test(tested)
+                    usual[name] = _usual_test(tested, wanted)
                     spreads[name] = _spread(tested.sample["y"], tested.sample.get("weights"))
                     if 0 < near < spreads[name] / _INFLATED:
                         spreads[name] = near
@@ -211,6 +279,7 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
             f"The standard deviation of {listed(near_only)} is over the rows within the largest "
             f"bandwidth, since farther rows make it more than {_INFLATED} times as large."
         )
+    rule = {"method": wanted.method} if wanted.h is None else {"bandwidth": wanted.h[1]}
     overview = _table(overview_of(joint, "covariate"), fits.bands, spreads, whole.sign)
     return BalanceCheck(
         joint=joint,
@@ -219,7 +288,8 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
         alpha=options.alpha,
         skipped=fits.skipped,
         n_obs=whole.n_obs,
-        settings=fits.settings({"covariates": list(whole.covariate_labels)}),
+        settings=fits.settings({"covariates": list(whole.covariate_labels), **rule}),
+        titles=whole.titles,
         notes=tuple(notes),
     )
 
@@ -250,13 +320,12 @@ def _tested_columns(
         yield name, unadjusted.with_outcome(name, (values == code).astype(np.float64))
 
 
-def _usual_test(problem: Problem) -> dict[str, float]:
+def _usual_test(problem: Problem, wanted: Bandwidths) -> dict[str, float]:
     """NaN where the selector gives no bandwidth."""
-    options = replace(problem.options, alternative="two-sided")
-    found = dict.fromkeys(("estimate", "se", "p_value", "bandwidth", "rows"), np.nan)
+    options, found = replace(problem.options, alternative="two-sided"), {}
     with contextlib.suppress(InputError):
-        found = robust_test(problem.with_options(options), "cerrd")
-    return {f"usual_{name}": value for name, value in found.items()}
+        found = robust_test(problem.with_options(options), wanted)
+    return {f"usual_{name}": found.get(name, np.nan) for name in _USUAL}
 
 
 def _spread(values: FloatArray, weights: FloatArray | None) -> float:

@@ -111,6 +111,7 @@ def rd_placebos(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     h_range: tuple[float, float] | None = None,
     n_grid: int = 12,
     bandwidths: Sequence[float] | FloatArray | None = None,

@@ -13,6 +13,7 @@ from bwsnooping import arguments, limits
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.columns import Reading
 from bwsnooping.columns.cutoff import checked_extents
+from bwsnooping.columns.labels import name_for, value_labels
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
 from bwsnooping.designs.rd.falsification.differences import difference_bands, weak_first_stages
 from bwsnooping.designs.rd.falsification.fitting import Fits, check_request, outcome_settings
@@ -118,6 +119,7 @@ def rd_subgroups(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     h_range: tuple[float, float] | None = None,
     n_grid: int = 12,
     bandwidths: Sequence[float] | FloatArray | None = None,
@@ -180,6 +182,9 @@ def compare_subgroups(problem: Problem, given: Mapping[str, Any]) -> Subgroups:
     checked_extents(sample)
     groups = _groups(problem, fits.request)
     if baseline is not None:
+        (by,) = problem.table.converted.roles.by
+        if str(baseline) not in groups:
+            baseline = name_for(value_labels(by.values, by.label), baseline)
         baseline = arguments.choice("baseline", str(baseline), list(groups))
     grid = _common_grid(fits, groups)
     for name, group in groups.items():

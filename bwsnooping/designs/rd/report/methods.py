@@ -24,6 +24,10 @@ _ROBUST, _DENSITY = "Calonico, Cattaneo and Titiunik (2014)", "Cattaneo, Jansson
 _IK, _GUIDE = "Imbens and Kalyanaraman (2012)", "Imbens and Lemieux (2008)"
 _BALANCE, _FUZZY = "Lee and Lemieux (2010)", "Noack and Rothe (2024)"
 _CLUSTERS, _WELCH = "Imbens and Kolesár (2016)", "Welch (1947)"
+_COVERAGE_ERROR = "Calonico, Cattaneo and Farrell (2020)"
+_SOFTWARE = "Calonico, Cattaneo, Farrell and Titiunik (2017)"
+_COVARIATES = "Calonico, Cattaneo, Farrell and Titiunik (2019)"
+_RULES = {"mse": _SOFTWARE, "cer": _COVERAGE_ERROR, "cct": _ROBUST, "ik": _IK}
 _WORKS = {
     _SNOOPING: "A simple adjustment for bandwidth snooping. Review of Economic Studies 85(2).",
     _OPTIMAL: "Optimal inference in a class of regression models. Econometrica 86(2).",
@@ -33,6 +37,11 @@ _WORKS = {
     "Quarterly Journal of Economics 126(4).",
     _BELL: "Bias reduction in standard errors for linear regression with multi-stage samples. "
     "Survey Methodology 28(2).",
+    _COVERAGE_ERROR: "Optimal bandwidth choice for robust bias corrected inference in regression "
+    "discontinuity designs. Econometrics Journal 23(2).",
+    _SOFTWARE: "rdrobust: software for regression discontinuity designs. Stata Journal 17(2).",
+    _COVARIATES: "Regression discontinuity designs using covariates. Review of Economics and "
+    "Statistics 101(3).",
     _ROBUST: "Robust nonparametric confidence intervals for regression-discontinuity designs. "
     "Econometrica 82(6).",
     _DENSITY: "Simple local polynomial density estimators. Journal of the American Statistical "
@@ -72,8 +81,7 @@ def estimate(fit: RdEstimate) -> str:
     rule, clusters = given["method"], given["cluster"]
     clusters = " and ".join(clusters) if isinstance(clusters, list) else clusters
     source = "was given" if rule is None else f"was chosen by the {rule} rule"
-    if rule is not None and rule.startswith(("mse", "cct", "ik")):
-        source += f", after {_IK if rule.startswith('ik') else _ROBUST}"
+    source += "".join(f", after {work}" for s, work in _RULES.items() if str(rule).startswith(s))
     text = (
         f"We estimate a {about.title.lower()} in {given['y']} at {given['x']} = "
         f"{str(given['cutoff']).removesuffix('.0')} on {fit.n_obs:,} observations"
@@ -84,6 +92,8 @@ def estimate(fit: RdEstimate) -> str:
         f"The robust {words.level(fit.alpha)} interval is that of {_ROBUST}, with a pilot "
         f"bandwidth of {on_each_side(fit.b_left, fit.b_right)}."
     )
+    if given["covariates"] or "absorb" in given:
+        text += f" Covariates enter as in {_COVARIATES}."
     if fit.small_sample is None:
         return text
     inverted = ", and inverts the Anderson-Rubin test" if fit.first_stage is not None else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from itertools import count
@@ -96,13 +97,14 @@ def _overview(report: Contents) -> Iterator[str]:
     yield '<table class="overview"><tbody>'
     for one in report.judged:
         n_warnings, caveat = len(one.warnings), ""
+        tested = "" if math.isnan(one.p_value) else words.p_value(one.p_value)
         if n_warnings:
             caveat = (
                 f'<a class="caveat" href="#warnings">{words.counted(n_warnings, "warning")}</a>'
             )
         yield (
             f'<tr><th scope="row"><a href="#{one.name}">{one.title}</a></th>'
-            f"<td>{_finding(one)} {caveat}</td>{tag('td', one.verdict)}</tr>"
+            f"<td>{_finding(one)}</td>{tag('td', tested)}<td>{caveat}</td></tr>"
         )
     yield "</tbody></table>"
 

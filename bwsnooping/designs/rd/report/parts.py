@@ -77,8 +77,9 @@ def _effect(plan: Plan) -> Iterator[Section]:
 
 def _plot(plan: Plan) -> Iterator[Section]:
     means, shown = binned(plan.plotted, PlotRequest.checked())
-    x, pictures = plan.settings["x"], list[Picture]()
-    caption = f"Means of {plan.settings['y']} in bins of {x}, with a global fit on each side."
+    title = plan.problem.sample.title
+    x, pictures = title("x"), list[Picture]()
+    caption = f"Means of {title('y')} in bins of {x}, with a global fit on each side."
     pictures.append(binned_picture("plot", caption, means, shown))
     if "treatment" in plan.given:
         with contextlib.suppress(InputError):
@@ -86,7 +87,7 @@ def _plot(plan: Plan) -> Iterator[Section]:
                 plan.problem.without("cluster", "serial").first_stage(), PlotRequest.checked()
             )
             caption = (
-                f"The first stage: means of {plan.settings['treatment']} in bins of {x}, from the "
+                f"The first stage: means of {title('treatment')} in bins of {x}, from the "
                 f"{uptake[0].n_obs:,} rows that have it."
             )
             pictures.append(binned_picture("plot_treatment", caption, *uptake))

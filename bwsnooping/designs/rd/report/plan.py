@@ -47,7 +47,7 @@ OWN_OPTIONS = {
     "placebos": ("rho", "check_range", "cutoffs", "donuts"),
     "subgroups": ("rho", "check_range", "baseline"),
 }
-_NEEDS_NO_NOTE = ("y", "x", "by", "baseline", "cutoffs", "donuts", "alpha", "threads")
+_NEEDS_NO_NOTE = ("y", "x", "by", "baseline", "cutoffs", "donuts", "alpha", "threads", "labels")
 _FOLLOWS_ANOTHER = ("balance", "categorical", "treatment", "treatment_level", "smoothness_class")
 
 
@@ -175,6 +175,8 @@ def _names(given: Mapping[str, Any], sample: Sample) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     """As JSON would hold it."""
+    if isinstance(value, Mapping):
+        return {str(name): str(text) for name, text in value.items()}
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if value is None or isinstance(value, str | int | float):

@@ -49,11 +49,14 @@ class RdReport(Result):
     command: tuple[str, ...] | None = None
     loading: tuple[str, ...] = (_ANY_TABLE,)
     """The lines of Python that give `data`."""
+    subject: str | None = None
+    """'Vote share on Margin', by the columns' labels."""
 
     @property
     def title(self) -> str:
         """The page's heading."""
-        return f"Regression discontinuity report: {self.settings['y']} on {self.settings['x']}"
+        subject = self.subject or f"{self.settings['y']} on {self.settings['x']}"
+        return f"Regression discontinuity report: {subject}"
 
     @property
     def judged(self) -> list[Section]:

@@ -44,6 +44,7 @@ def rd_report(
     weights: Column = None,
     cluster: Any = None,
     serial: bool | float = False,
+    labels: Mapping[str, str] | None = None,
     method: str = "mserd",
     bandwidth: float | tuple[float, float] | None = None,
     pilot: float | tuple[float, float] | None = None,
@@ -143,6 +144,7 @@ def whole_report(problem: Problem, given: Mapping[str, Any]) -> tuple[RdReport, 
         general_warnings=(),
         option_notes=(*plan.option_notes(ran), *_uncovered(sections)),
         made_with=__version__,
+        subject=f"{problem.sample.title('y')} on {problem.sample.title('x')}",
     )
     return report, [note for section in sections.values() for note in section.warnings]
 

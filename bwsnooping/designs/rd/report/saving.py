@@ -35,33 +35,28 @@ def save_page(
     inputs: Iterable[files.PathLike | int] = (),
 ) -> Path | None:
     """Write the page, and return any folder beside it. `overview` is LaTeX, and `inputs` stay."""
-    inputs, folder = list(inputs), None
+    inputs, text = list(inputs), f"{page.whole(report)}\n".encode()
     files.check_target(path, inputs)
     # A pipe or a device has nothing beside it.
-    if with_files and (os.path.isfile(path) or not os.path.exists(path)):
-        folder = folder_for(path)
-        _write_folder(
-            folder, {"overview.tex": overview.encode(), **dict(_contents(report))}, inputs
-        )
-    files.write_whole(path, f"{page.whole(report)}\n".encode())
-    return folder
-
-
-def _write_folder(
-    folder: Path, contents: dict[str, bytes], inputs: list[files.PathLike | int]
-) -> None:
+    if not with_files or (os.path.exists(path) and not os.path.isfile(path)):
+        files.write_whole(path, text)
+        return None
+    folder, contents = (
+        folder_for(path),
+        {"overview.tex": overview.encode(), **dict(_contents(report))},
+    )
     try:
         folder.mkdir(exist_ok=True)
         for name in contents:
             files.check_target(folder / name, inputs)
-        for name, content in contents.items():
-            files.write_whole(folder / name, content)
+        files.write_together({path: text, **{folder / name: own for name, own in contents.items()}})
         # A table that an earlier report left here would pass for one of this report's.
         for name in {stem + suffix for stem in _STEMS for suffix in (".tex", ".pdf")} - {*contents}:
             if (old := folder / name).is_file() and any(m in old.read_bytes() for m in _OUR_MARKS):
                 old.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from error
+    return folder
 
 
 def _contents(report: page.Contents) -> Iterator[tuple[str, bytes]]:

@@ -13,15 +13,15 @@ STYLE = """
 & table { border-collapse: collapse }
 & .overview { width: 100%; font-size: .92em }
 & .overview tr { border-top: 1px solid #ddd }
-& .overview th, & .overview td { padding: .55em .9em .55em 0; text-align: left;
+& .overview th, & .overview td { padding: .3em .9em .3em 0; text-align: left;
     vertical-align: top }
-& .overview th { width: 9em; overflow-wrap: normal }
+& .overview th { width: 17em; overflow-wrap: normal }
 & .overview th + td { width: 9.5em }
 & .finding { padding: .05em .5em; border: 1px solid #777; border-radius: .25em; font-size: .9em;
     font-weight: 600; white-space: nowrap }
 & .concern { border-color: #a01818; background: #fbe6e6; color: #a01818 }
 & .absent { border-style: dashed; color: #595959 }
-& .caveat { display: block; margin-top: .2em; color: #7a4d00; font-size: .9em }
+& .caveat { color: #7a4d00; font-size: .9em }
 & .verdict .finding { margin-right: .3em }
 & .warnings, & .notes, & .references { padding: 0; list-style: none; font-size: .9em }
 & .warnings li, & .notes li { margin: .4em 0; padding: .25em .7em; border-left: 3px solid #bbb }
@@ -46,18 +46,27 @@ STYLE = """
   & .numbers table { font-size: .75em }
   & .numbers th, & .numbers td { padding: .2em .35em }
   & .overview tr { display: flex; flex-wrap: wrap; justify-content: space-between; padding: .5em 0 }
-  & .overview th, & .overview th + td { width: auto; padding: 0 }
-  & .overview td:last-child { width: 100%; padding: .3em 0 0 }
-  & .caveat { display: inline }
+  & .overview th { width: 100%; padding: 0 }
+  & .overview th + td { width: auto; padding: 0 }
+  & .overview td + td { padding: 0 }
+  & .overview td:empty { display: none }
   & .numbers { background: linear-gradient(to left, white 50%, #fff0) right / 3em 100% no-repeat
     local, linear-gradient(to left, #0003, #fff0) right / 1em 100% no-repeat scroll }
 }
 @media print {
-  & { max-width: none; padding: 0; font-size: 9.5pt; line-height: 1.4 }
+  & { max-width: none; padding: 0; font-size: 9pt; line-height: 1.3 }
+  & h2 { margin: 1em 0 .4em }
+  & p, & dl, & .numbers, & figure { margin: .5em 0 }
+  & #overview { break-after: page }
+  & .overview th, & .overview td { padding: .2em .9em .2em 0 }
+  /* A small figure stands beside its words. */
+  & section:not(#effect, #placebos) figure { float: right; clear: right; width: 76mm;
+    margin: 0 0 .5em 1em }
+  & section, & .numbers { clear: both }
   & a { color: inherit; text-decoration: none }
   & h2, & .verdict, & div:has(strong) { break-after: avoid }
   & figure, & tr, & li, & dl, & pre, & .numbers, & .verdict { break-inside: avoid }
-  & svg { max-width: 125mm; max-height: 130mm }
+  & svg { max-width: 125mm; max-height: 95mm }
   & .numbers { overflow: visible }
   & .numbers td { white-space: pre-wrap }
   & .numbers th, & .numbers td { padding: .15em .4em }
