@@ -18,8 +18,9 @@ from bwsnooping import arguments, limits
 from bwsnooping._core.ordering import count_distinct
 from bwsnooping._typing import Alternative, BoolArray, FloatArray, IntArray
 from bwsnooping.columns import Columns, Reading, Sample, Table
+from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, as_typed, just_below
 from bwsnooping.columns.cutoff import checked_extents
-from bwsnooping.columns.dummies import WithDummies, is_worth_absorbing
+from bwsnooping.columns.dummies import WithDummies
 from bwsnooping.errors import DependenceWarning, InputError
 from bwsnooping.kernels import KERNELS, Kernel, KernelLike, kernel_and_notes
 from bwsnooping.local import Side, Sides, SortedRows, Specification, arrange, checked_variance
@@ -102,7 +103,7 @@ class FitOptions:
 
 
 class Controls:
-    """What a fit adjusts for. The largest factor is absorbed, if that is asked for or quicker."""
+    """What a fit adjusts for. The largest factor is absorbed, whichever option names it."""
 
     def __init__(self, sample: Sample) -> None:
         self._sample, self._factors = sample, {**sample.factors, **sample.absorbed}
@@ -113,7 +114,7 @@ class Controls:
         if self._absorbed is None:
             if isinstance(sample.numeric_covariates, WithDummies):
                 self.levels = sample.numeric_covariates.dummies.codes
-        elif sample.absorbed or is_worth_absorbing(sizes[self._absorbed], len(sample["x"])):
+        else:
             self.levels = self._factors[self._absorbed].codes
 
     @cached_property
@@ -153,10 +154,11 @@ class Problem:
     @classmethod
     def of(cls, table: Table, options: FitOptions, keep_gaps: Collection[str] = ()) -> Problem:
         """On the table's complete rows."""
-        problem, serial = cls(table.sample(keep_gaps), options, table), table.columns.serial
+        sample = table.sample(keep_gaps)
+        sample = sample if "covariates" in keep_gaps else sample.less_absorbed_columns()
+        problem, serial = cls(sample, options, table), table.columns.serial
         if serial is False:
             return problem
-        sample = problem.sample
         if serial is True:
             serial, was_cut = max(
                 map(block_length, problem._outcome_series()), default=(1.0, False)
@@ -249,7 +251,13 @@ class Problem:
         reach = reach if isinstance(reach, tuple) else (reach, reach)
         known = self._sides
         if known is None or not _covers(known[0], reach):
-            known = self._sides = self._sorted(reach)
+            # Rows at the very edge may lie beyond it until their distances are rounded.
+            slack = 0.0 if self._decimals is None else 10.0**-self._decimals / 2
+            found, sides = self._sorted((reach[0] + slack, reach[1] + slack))
+            known = self._sides = (
+                (max(found[0] - slack, reach[0]), max(found[1] - slack, reach[1])),
+                self._as_typed(sides),
+            )
         left, right = known[1]
         return left.within(reach[0]), right.within(reach[1])
 
@@ -284,8 +292,19 @@ class Problem:
 
     def sides_of(self, columns: Sequence[FloatArray]) -> Sides:
         """All rows in the same order, with these columns and without fixed effects."""
-        left, right = self._order((math.inf, math.inf))[1].sides(columns, self.threads)
+        order = self._order((math.inf, math.inf))[1]
+        left, right = self._as_typed(order.sides(columns, self.threads))
         return replace(left, levels=None), replace(right, levels=None)
+
+    @property
+    def _decimals(self) -> int | None:
+        return None if self.options.exact_ties else self.sample.decimals
+
+    def _as_typed(self, sides: Sides) -> Sides:
+        if self._decimals is None:
+            return sides
+        left, right = (replace(s, distance=as_typed(s.distance, self._decimals)) for s in sides)
+        return left, right
 
     def _sorted(self, reach: Pair) -> tuple[Pair, Sides]:
         sample, x = self.sample, self.sample["x"]
@@ -341,7 +360,7 @@ class Problem:
         changed = replace(
             sample, values={**sample.values, "y": values}, labels={**sample.labels, "y": name}
         )
-        other = self.variant(changed, "y")
+        other = self.variant(changed.less_absorbed_columns(), "y")
         other._sorts = self._sorts
         return other
 
@@ -360,6 +379,8 @@ class Problem:
         """The same rows about another cutoff, where no treatment changes."""
         sample = self.sample
         values = {name: column for name, column in sample.values.items() if name != "treatment"}
+        if sample.treated in CUTOFF_IS_LEFT:
+            values["x"] = np.where(values["x"] == cutoff, just_below(cutoff), values["x"])
         moved = replace(sample, values=values, cutoff=cutoff, cutoff_setting=cutoff, left_out={})
         return self.variant(moved, self.outcome)
 

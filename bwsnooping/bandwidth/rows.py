@@ -8,6 +8,7 @@ from bwsnooping import limits
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.bandwidth.choice import Selection
 from bwsnooping.columns import Factor, Sample
+from bwsnooping.columns.assignment import as_typed
 from bwsnooping.errors import InputError
 from bwsnooping.local import Side, Sides, Specification
 from bwsnooping.local.absorb import less_effects_of_all_rows
@@ -62,7 +63,16 @@ def selector_rows(problem: Problem) -> SelectorRows:
     else:
         covariates = dict(sample.covariates)
         dummies = [d for factor in sample.absorbed.values() for d in factor.dummies("").values()]
-        sides = problem.sides_of([*outcomes, *covariates.values(), *dummies])
+        numeric = sample.numeric_covariates
+        columns = [*covariates.values(), *dummies]
+        if fuzzy:
+            # The rule takes a ratio of levels, which must not be those of whichever level is first.
+            is_dummy = [name not in numeric for name in covariates] + [True] * len(dummies)
+            columns = [
+                own - np.average(own, weights=weights) if centre else own
+                for own, centre in zip(columns, is_dummy, strict=True)
+            ]
+        sides = problem.sides_of([*outcomes, *columns])
     second = sides[0].second_cluster, sides[1].second_cluster
     return SelectorRows(sides, fuzzy, tuple(covariates), second, tuple(notes))
 
@@ -71,7 +81,9 @@ def has_weight(sample: Sample, spec: Specification, found: Selection, rows: slic
     """Which of these rows have positive weight at h."""
     offset, weights = sample["x"][rows] - sample.cutoff, sample.get("weights")
     h = found.h if found.left is None else np.where(offset < 0, found.h_left, found.h)
-    used = spec.kernel.covers(np.abs(offset), h)
+    used = spec.kernel.covers(
+        as_typed(np.abs(offset), None if spec.exact_ties else sample.decimals), h
+    )
     return used if weights is None else used & (weights[rows] > 0)
 
 
@@ -91,7 +103,7 @@ def _dummies_suit(sample: Sample) -> bool:
     if not n_levels:
         return True
     too_many = n_levels + len(sample.numeric_covariates) > limits.MAX_COVARIATES
-    too_thin = bool(sample.absorbed) and n_levels * _LEAST_ROWS_PER_LEVEL > sample.n_obs
+    too_thin = n_levels * _LEAST_ROWS_PER_LEVEL > sample.n_obs
     return not (too_many or too_thin or n_levels * sample.n_obs > _MOST_DUMMY_CELLS)
 
 

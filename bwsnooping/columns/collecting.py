@@ -62,6 +62,8 @@ class Columns:
     cutoff_name: str = "cutoff"
     labels: Mapping[str, str] | None = None
     """Names for the columns of `numeric`."""
+    exact_ties: bool = False
+    """Whether distances are taken to the last bit, as R takes them, and not as decimals."""
     titles: Any = None
     """The user's `labels`: by column name, what tables and figures call it."""
 
@@ -117,7 +119,12 @@ class Table:
         """The complete rows. Missing values of the arguments in `keep_gaps` drop none."""
         columns, rows = self.columns, Rows(self.converted, self.beyond)
         rows.drop_incomplete(keep_gaps)
-        rows.place(columns.treated, columns.donut, is_cutoff=columns.cutoff_name == "cutoff")
+        rows.place(
+            columns.treated,
+            columns.donut,
+            columns.cutoff_name == "cutoff",
+            columns.exact_ties is True,
+        )
         rows.report_doubtful_labels(
             columns.categorical is False, columns.treatment_level is not None
         )

@@ -122,6 +122,23 @@ def merged_identifiers(column: Given, factor: Factor) -> str | None:
     )
 
 
+def spelt_twice(column: Given, factor: Factor) -> str | None:
+    """Whether labels differ only in case or spacing, and so split what may be one group."""
+    if factor.levels.dtype.kind not in "OU":
+        return None
+    spellings: dict[str, list[str]] = {}
+    for level in map(str, factor.levels.tolist()):
+        spellings.setdefault("".join(level.split()).casefold(), []).append(level)
+    if not (alike := [own for own in spellings.values() if len(own) > 1]):
+        return None
+    shown = "; ".join(" and ".join(map(repr, own[:3])) for own in alike[:3])
+    return (
+        f"{column} has labels that differ only in case or spacing ({shown}"
+        f"{'; ...' * (len(alike) > 3)}), and each is a group of its own. If they mean the same, "
+        "spell them alike."
+    )
+
+
 def gap_as_label(column: Given, factor: Factor) -> str | None:
     """Whether one cluster is named as missing values often are."""
     levels: Any = factor.levels

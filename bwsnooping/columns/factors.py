@@ -45,6 +45,18 @@ class Factor:
         recoded = np.append(np.cumsum(present, dtype=np.int64) - 1, -1)
         return Factor(recoded[codes], self.levels[present])
 
+    def determines(self, values: Any) -> bool:
+        """Whether a column varies, but only between levels, some of which have several rows."""
+        if len(self.levels) == len(values):
+            return False
+        # A few rows are nearly always enough to show that it does not.
+        for rows in (slice(2000), slice(None)):
+            by_level = np.zeros(len(self.levels))
+            by_level[self.codes[rows]] = values[rows]
+            if not np.array_equal(by_level[self.codes[rows]], values[rows]):
+                return False
+        return bool(np.ptp(values) > 0)
+
     def in_order_of_rows(self, keep: BoolArray) -> Factor:
         """The same, with the levels in order of first appearance."""
         codes, found = factorized(self.codes[keep])

@@ -12,7 +12,13 @@ import pandas as pd
 from bwsnooping._core import ordering
 from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.columns import doubts
-from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, in_donut, just_below
+from bwsnooping.columns.assignment import (
+    CUTOFF_IS_LEFT,
+    as_typed,
+    decimal_places,
+    in_donut,
+    just_below,
+)
 from bwsnooping.columns.converted import Converted
 from bwsnooping.columns.dummies import WithDummies, find_dummies
 from bwsnooping.columns.factors import Factor
@@ -88,10 +94,11 @@ class Rows:
                 self._report(doubts.treatment_as_codes(column, values), LabelsWarning)
         for column, factor in self.factors.items():
             self._report(doubts.merged_identifiers(column, factor), RoundingWarning)
+            self._report(doubts.spelt_twice(column, factor), LabelsWarning)
         for column in [*self.roles.clusters, *self.roles.absorbed]:
             self._report(doubts.gap_as_label(column, self.factors[column]), LabelsWarning)
 
-    def place(self, treated: str, donut: float, is_cutoff: bool) -> None:
+    def place(self, treated: str, donut: float, is_cutoff: bool, exact_ties: bool) -> None:
         """Put each row on its side of the cutoff, and mark those in the donut."""
         if self.running is None:
             return
@@ -99,7 +106,7 @@ class Rows:
         subtracted: Any = cutoff
         if self.roles.cutoffs:
             subtracted = self.numbers.pop(self.roles.cutoffs[0])
-            x = x - subtracted
+            x = as_typed(x - subtracted, None if exact_ties else decimal_places(x, subtracted))
             self.notes.append(
                 f"Each row has its own cutoff, so x is {self.x.label} minus {self.running.setting}."
             )

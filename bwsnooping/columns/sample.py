@@ -13,7 +13,12 @@ import numpy as np
 from bwsnooping import arguments, limits
 from bwsnooping._core import ordering
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
-from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, LEFT_IS_TREATED, just_below
+from bwsnooping.columns.assignment import (
+    CUTOFF_IS_LEFT,
+    LEFT_IS_TREATED,
+    decimal_places,
+    just_below,
+)
 from bwsnooping.columns.dummies import covariate_rows
 from bwsnooping.columns.factors import Factor
 from bwsnooping.errors import InputError
@@ -151,6 +156,31 @@ class Sample(SampleFacts):
         weights, there = self.get("weights"), self["x"] == self.at_cutoff
         count = np.count_nonzero(there if weights is None else weights[there])
         return [*self.notes, *self._at_cutoff_notes(int(count))]
+
+    @functools.cached_property
+    def decimals(self) -> int | None:
+        """The places to which distances from the cutoff should be rounded, if x was typed to some."""
+        return decimal_places(self["x"], np.array([self.cutoff])) if self.cutoff else None
+
+    def less_absorbed_columns(self) -> Sample:
+        """With zeros for an outcome or a treatment that is constant within a factor's levels.
+
+        Nothing is left of such a column, and a fit would find jumps in its rounding errors.
+        """
+        values, notes = dict(self.values), list(self.notes)
+        for label, factor in {**self.factors, **self.absorbed}.items():
+            for name, column in self.values.items():
+                if name not in ("x", "weights") and factor.determines(column):
+                    values[name] = np.zeros(len(column))
+                    notes.append(
+                        f"{self.labels[name]} is constant within each {label}, so nothing is left "
+                        "of it."
+                    )
+        return (
+            self
+            if len(notes) == len(self.notes)
+            else replace(self, values=values, notes=tuple(notes))
+        )
 
     @functools.cached_property
     def covariates(self) -> Mapping[str, FloatArray]:

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -48,12 +49,20 @@ def _open_xlsx(
             with reading(request.file, "an Excel workbook"):
                 for cells in sheet.iter_rows():
                     # A formula that gives empty text has a result, unlike one never computed.
-                    yield [c.value if c.data_type != "str" else c.value or "" for c in cells]
+                    values = (c.value if c.data_type != "str" else c.value or "" for c in cells)
+                    yield [_unescaped(v) if isinstance(v, str) else v for v in values]
 
         return rows
 
     hidden = {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
-    return {sheet.title: rows_of(sheet) for sheet in book.worksheets}, hidden
+    # A chart's tab has no rows, but counts among the positions.
+    sheets = {sheet.title: rows_of(sheet) for sheet in book.worksheets}
+    return {name: sheets.get(name, lambda: iter(())) for name in book.sheetnames}, hidden
+
+
+def _unescaped(text: str) -> str:
+    """Excel writes a control character, such as a carriage return, as _x000D_."""
+    return re.sub("_x(00[01][0-9A-Fa-f])_", lambda found: chr(int(found[1], 16)), text)
 
 
 def read_xls(source: Source, request: Request) -> RawTable:
@@ -102,7 +111,13 @@ def _choose_sheet(sheets: dict[str, Sheet], hidden: set[str], request: Request) 
                 f"{request.file} has no sheet {wanted!r}.{arguments.suggestion(wanted, names)} "
                 f"Give {option('sheet')} one of {listed(names)}, or its position from 1."
             )
-        return known[str(wanted).strip().casefold()]
+        name = known[str(wanted).strip().casefold()]
+        if next(_filled_lines(sheets[name]), None) is None:
+            raise InputError(
+                f"Sheet {name!r} of {request.file} is empty, or a chart. Give {option('sheet')} "
+                f"another of {listed(names)}."
+            )
+        return name
 
     def fit(name: str) -> tuple[int, bool, bool]:
         rows = _as_rows(itertools.islice(_filled_lines(sheets[name]), layout.SAMPLE_ROWS))

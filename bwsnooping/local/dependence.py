@@ -35,6 +35,8 @@ _SIGNIFICANT = 3.8
 # Third differences overlap, which multiplies the variance of their squares' mean by this.
 _OVERLAP = 2.31
 _SMOOTHER = 4.0
+# Somewhat below that of a squared standard normal, 0.45.
+_MEDIAN_OF_SQUARE = 0.35
 # So large a ratio means that the finer variance is only rounding error.
 _NO_NOISE = 1e8
 _ROUNDING = 1e-10
@@ -165,7 +167,7 @@ def dependence(sides: Sequence[Series]) -> Dependence:
         if not len(fine) or fine.mean() ** 0.5 < _ROUNDING * max(np.abs(y).max() for _, y in near):
             return Dependence(1.0, 1.0)
         by_size = [fine, *(_squares([own.merged(size) for own in cells]) for size in (4, 16, 64))]
-        tried = (*by_size[1:3], _squares([own.merged(32) for own in cells]))
+        tried = (*by_size[1:], _squares([own.merged(32) for own in cells]))
         along = 1.0 if _is_curve(by_size, 4) else max(_excess(own, fine) for own in tried)
         if along == 1 and min(len(side[0]) for side in sides) > 8 * _NEAREST_CELLS:
             along = _far_excess(sides)
@@ -205,6 +207,9 @@ def _excess(wide: FloatArray, base: FloatArray) -> float:
         return 1.0
     ratio = float(wide.mean() / unit)
     error = max(wide.std() / wide.mean(), math.sqrt(2)) * math.sqrt(_OVERLAP / len(wide))
+    # A bump in the mean is local, where noise is everywhere: half of the squares must show it too.
+    if np.median(wide) < _MEDIAN_OF_SQUARE * unit * ratio**0.5:
+        return 1.0
     # A mean of squares is nearly normal after a cube root (Wilson and Hilferty 1931).
     return ratio if _NO_NOISE > ratio > max(_MATERIAL, (1 + _SIGNIFICANT * error / 3) ** 3) else 1.0
 

@@ -34,10 +34,10 @@ _SPECIAL |= {
 # Beyond Latin letters and common punctuation, pdflatex has no glyphs.
 _FOREIGN = re.compile("[^\\x00-\\u024f\\u2010-\\u2026\\u20ac]")
 # In points: the text of a letter page with one-inch margins, and the sizes of an 11-point document.
-_TEXT_WIDTH, _ROWS_ON_A_PAGE = 450.0, 40
+_TEXT_WIDTH, _TABLE_HEIGHT, _LINE_SPACING = 450.0, 520.0, 1.25
 _SIZES = (("", 10.95, 6.0), (r"\small", 10.0, 4.0), (r"\footnotesize", 9.0, 3.0))
 # In ems. Longer text wraps.
-_WIDEST_LABEL, _NARROWEST_HEADING = 17.0, 4.0
+_WIDE_LABEL, _NARROW_LABEL, _NARROWEST_TEXT = 24.0, 10.0, 4.0
 _NUMBER = r"-?(?:inf|\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"
 _PAIR = rf"{_NUMBER}, {_NUMBER}"
 _NUMERIC = rf"<?{_NUMBER}\*{{0,3}}|\((?:{_NUMBER}|{_PAIR})\)|\[{_PAIR}\]"
@@ -95,20 +95,26 @@ def _ems(text: str) -> float:
     return 0.52 * len(text) - 0.2 * narrow + 0.28 * wide
 
 
-def _widths(header: Sequence[str], rows: Rows, wrap: bool) -> list[float]:
-    """Each column's, in ems. With `wrap`, headings and long text take several lines."""
+def _widths(header: Sequence[str], rows: Rows, label: float) -> list[float]:
+    """Each column's, in ems, if labels wrap at this width, and other text wherever it can."""
     widths = []
     for place, heading in enumerate(header):
-        cells = [row[place] for row in rows if len(row) == len(header)]
-        if not wrap:
-            widths.append(max(map(_ems, [heading, *cells])))
-            continue
-        whole = (
-            _ems(c) if _NUMERIC_CELL.fullmatch(c) else min(_ems(c), _WIDEST_LABEL) for c in cells
+        cells = [heading, *(row[place] for row in rows if len(row) == len(header))]
+        whole = max(map(_ems, cells))
+        numbers = [cell for cell in cells if _NUMERIC_CELL.fullmatch(cell)]
+        longest_word = max(
+            (_ems(word) for cell in cells for word in re.split("[ _]", cell)), default=0
         )
-        words_of = (min(_ems(word), _WIDEST_LABEL) for word in heading.split())
-        widths.append(max([*whole, *words_of, min(_ems(heading), _NARROWEST_HEADING)]))
+        wrapped = _NARROWEST_TEXT if numbers and label < math.inf else label
+        least = max(wrapped, min(longest_word, _WIDE_LABEL) + 0.4, *map(_ems, numbers))
+        widths.append(min(whole, least))
     return widths
+
+
+def _lines_of(row: Sequence[str], widths: Sequence[float]) -> int:
+    """About how many a row takes."""
+    shares = [_ems(cell) / (width or 1) for cell, width in zip(row, widths, strict=False)]
+    return max(1 if share <= 1 or len(row) == 1 else math.ceil(1.1 * share) for share in shares)
 
 
 def _fitted(
@@ -120,10 +126,17 @@ def _fitted(
 ) -> str:
     """As it is if it fits the page; else in smaller type; else in parts, one under the other."""
     rows = [row for panel in panels for row in panel]
-    for wrap, size in ((False, _SIZES[0]), *((True, own) for own in _SIZES)):
-        widths = _widths(header, rows, wrap)
+    for label, size in (
+        (math.inf, _SIZES[0]),
+        *itertools.product((_WIDE_LABEL, _NARROW_LABEL), _SIZES),
+    ):
+        widths = _widths(header, rows, label)
         points = [width * size[1] + 2 * size[2] for width in widths]
-        if sum(points) <= _TEXT_WIDTH:
+        heights = list(
+            itertools.accumulate(_lines_of(r, widths) * _LINE_SPACING * size[1] for r in rows)
+        )
+        is_short = not rows or heights[-1] <= _TABLE_HEIGHT
+        if sum(points) <= _TEXT_WIDTH and (is_short or size is _SIZES[-1]):
             break
     parts = [[0]]
     for place in range(1, len(header)):
@@ -131,17 +144,20 @@ def _fitted(
             parts.append([0])
         parts[-1].append(place)
     pages = [panels]
-    if len(rows) > _ROWS_ON_A_PAGE:
-        pages = [[rows[i : i + _ROWS_ON_A_PAGE]] for i in range(0, len(rows), _ROWS_ON_A_PAGE)]
+    if not is_short:
+        by_page = itertools.groupby(
+            zip(heights, rows, strict=True), lambda r: r[0] // _TABLE_HEIGHT
+        )
+        pages = [[[row for _, row in page]] for _, page in by_page]
     tables = []
     for part, page in itertools.product(parts, pages):
-        columns = [_Column(i, alignment[i], widths[i] if wrap else math.inf) for i in part]
+        columns = [_Column(i, alignment[i], widths[i]) for i in part]
         is_last = part is parts[-1] and page is pages[-1]
         width = sum(points[i] for i in part) - 2 * size[2]
         tables.append(_tabular(columns, header, page, legend * is_last, width))
     body = "\n\\par\\medskip\\noindent\n".join(tables)
     if size[0]:
-        body = rf"{{{size[0]}\setlength{{\tabcolsep}}{{{size[2]:g}pt}}%" + f"\n{body}}}"
+        body = rf"{{{size[0]}\setlength{{\tabcolsep}}{{{size[2]:g}pt}}" + f"\\relax\n{body}}}"
     needs = r"% Needs \usepackage{booktabs}" + (
         ", and xelatex or lualatex." if _FOREIGN.search(body) else "."
     )

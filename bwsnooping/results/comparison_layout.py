@@ -32,12 +32,12 @@ class Layout:
     def __init__(self, fits: Mapping[str, Row], given: Mapping[str, Any]) -> None:
         self._given, self._rows = given, list(fits.values())
         self._style = Style(given["digits"], given["stars"], given.get("inference"))
-        self._panels: dict[str | None, dict[str, Row]] = {}
+        self._panels: dict[str, dict[str, Row]] = {}
         for name, row in fits.items():
-            self._panels.setdefault(row.get("panel"), {})[row.get("column", name)] = row
+            self._panels.setdefault(row.get("panel", ""), {})[row.get("column", name)] = row
         self._columns = list(dict.fromkeys(name for own in self._panels.values() for name in own))
         self._everything = all_lines(self._rows, self._style)
-        self._is_nested, self._by_rows = None not in self._panels, given.get("layout") == "rows"
+        self._is_nested, self._by_rows = "panel" in self._rows[0], given.get("layout") == "rows"
 
     def _keys_for(self, argument: str, names: Iterable[str]) -> list[str]:
         """A line goes by its key, or by its printed label."""
@@ -70,7 +70,19 @@ class Layout:
         silent = {line.key for line in self._common}
         if self._style.inference is not None or not any(map(small_sample_matters, self._rows)):
             silent |= {"small_sample_interval", "small_sample_p_value"}
-        return silent if self._style.stars else silent | {"corrected_estimate"}
+        if not self._style.stars:
+            silent.add("corrected_estimate")
+        elif (
+            self._is_nested
+            and self._by_rows
+            and self._style.inference is None
+            and all("robust_se" in row for row in self._rows)
+        ):
+            # A cell has room for one estimate, which must be the one that has the stars.
+            silent.add("estimate")
+        if [row.get("outcome_label", row.get("outcome")) for row in self._rows] == self._columns:
+            silent.add("outcome")
+        return silent
 
     @property
     def _common(self) -> list[Line]:

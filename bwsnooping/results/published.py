@@ -145,7 +145,7 @@ def adjust(
         tail = maximum.tail_probability(np.array(statistic))
     else:
         supremum, ratio = (
-            find_supremum(kernel, **process, alternative=alternative),
+            find_supremum(kernel, order, boundary, deriv, rho, distance, alternative),
             inputs.ratio(ratio),
         )
         critical, note = supremum.critical_value(ratio, alpha), supremum.note(ratio, alpha)

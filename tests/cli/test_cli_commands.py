@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from command_line import assert_same, json_of, run, synthetic_table, table_of
 import bwsnooping as bws
 from bwsnooping import replication, validation
 from bwsnooping.cli import main
+from bwsnooping.notes import warning_of
 
 DATA = synthetic_table()
 RD = "rd data.csv --y y --x x --h-range 0.3 1 --n-grid 6"
@@ -165,7 +167,9 @@ def test_command_equals_its_function_in_every_format(command, flags, arguments):
         result = function_of(command)(data=DATA, **arguments)
         line = f"{command} data.csv {flags}"
         assert_same(table_of(line), result.table)
-        assert run(line).stdout.split() == result.summary().split()
+        # A warning goes to standard error, and is not repeated as a note.
+        notes = tuple(note for note in result.notes if not warning_of(note))
+        assert run(line).stdout.split() == replace(result, notes=notes).summary().split()
         assert r"\bottomrule" in run(f"{line} --format latex").stdout
         assert json_of(line)["settings"]["function"] == FUNCTIONS[command]
 

@@ -109,7 +109,7 @@ def test_value_labels_follow_a_frame_until_the_user_decides(folder):
 def test_a_few_labelled_values_do_not_make_codes(read):
     labels = {"age": {97: "97+", 98: "refused", 99: "unknown"}}
     pd.DataFrame({"age": range(100)}).to_stata(saved := io.BytesIO(), value_labels=labels)
-    assert not read(saved.getvalue()).attrs
+    assert "bwsnooping.value_labelled" not in read(saved.getvalue()).attrs
 
 
 def test_labelled_codes_of_a_real_file(data_file):
@@ -195,7 +195,7 @@ def test_spss_and_sas(read, tmp_path, form, pack):
     assert_array_equal(frame["x"], [0.7, np.nan, np.nan, 2.5])
     assert frame["town"].dropna().tolist() == ["Köln", "b", "c"]
     assert_array_equal(frame["day"], pd.to_datetime(table["day"]))
-    assert list(frame.attrs.values()) == ([] if form == "xport" else [["region"]])
+    assert frame.attrs.get("bwsnooping.value_labelled") == (None if form == "xport" else ["region"])
     assert list(read(path.read_bytes(), columns=["TOWN", "x"])) == ["TOWN", "x"]
 
 

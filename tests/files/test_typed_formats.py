@@ -159,7 +159,9 @@ class TestColumnsOfR:
     def test_value_labels_of_haven(self, read, save):
         labels = vector("real", [1, 2, 3], names=["N", "S", "W"])
         column = vector("real", [1, 2, 3], labels=labels, class_=["haven_labelled"])
-        assert list(read(save(data_frame(["region"], column))).attrs.values()) == [["region"]]
+        found = read(save(data_frame(["region"], column))).attrs
+        assert found["bwsnooping.value_labelled"] == ["region"]
+        assert found["value_labels"] == {"region": [(1, "N"), (2, "S"), (3, "W")]}
 
     @pytest.mark.parametrize(
         ("zone", "clock"),

@@ -71,7 +71,9 @@ def test_the_stages_are_sharp_fits_at_the_same_bandwidths():
     for stage, column in ((fit.first_stage, "t"), (fit.reduced_form, "y")):
         sharp = bws.rd_estimate(column, "x", data=DATA, **same)
         for name, value in vars(stage).items():
-            assert value == pytest.approx(getattr(sharp, name), rel=1e-9)
+            assert value == pytest.approx(
+                getattr(sharp, name), rel=1e-9 if isinstance(value, float) else None
+            )
 
 
 def test_the_means_are_each_sides_weighted_line_at_the_cutoff():
@@ -131,7 +133,7 @@ def test_the_summary_says_when_the_intervals_disagree():
     shift = 2.0 * first.robust_se - first.robust_estimate
     fit = bws.rd_estimate(DATA.z + shift * (DATA.x >= 0), "x", **options)
     assert fit.p_value < 0.05 < fit.small_sample.p_value
-    assert "The two intervals disagree" in fit.summary()
+    assert "The intervals disagree" in fit.summary()
     assert "disagree" not in fitted().summary()
     assert "mall-sample" not in fitted(small_sample=False).summary()
 

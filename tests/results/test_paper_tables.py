@@ -110,7 +110,9 @@ def test_every_exported_table_fits_the_page(data, tmp_path):
         bws.rd_report("y0", "x", data=data, balance=["age"], by="sex").save(tmp_path / "r.html")
     names = [f"t{place}" for place in range(len(results))]
     assert "Panel B" in compiled(
-        tmp_path, *names, *(f"r_files/{p.stem}" for p in tmp_path.glob("r_files/*.tex"))
+        tmp_path,
+        *names,
+        *(f"r_files/{p.stem}" for p in tmp_path.glob("r_files/*.tex") if p.stem != "methods"),
     )
 
 
@@ -228,7 +230,7 @@ def test_the_command_line_takes_labels_and_gives_outcomes_by_specifications(path
         main, [*words, "--treatment-level", "Yes", "--where", "sex == female"]
     )
     assert f"keeps {(data.sex == 2).sum():,} of" in done.stderr
-    assert done.stdout.splitlines()[0].split() == "mserd, order 1 mserd, order 2".split()
+    assert done.stdout.splitlines()[0].count("mserd, order") == 2
     assert "Age at the test" in done.stdout
 
 

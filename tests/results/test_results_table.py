@@ -32,7 +32,9 @@ def cells(table, label):
 
 def test_each_cell_is_its_fits_own_number(fits):
     table, (plain, fuzzy) = bws.results_table(fits, digits=3, stars=True), fits.values()
-    assert cells(table, "Estimate") == [f"{{{f.estimate:.3f}}}^{{***}}" for f in fits.values()]
+    assert cells(table, "Estimate") == [f"{f.estimate:.3f}" for f in fits.values()]
+    starred = [f"{{{f.robust_estimate:.3f}}}^{{***}}" for f in fits.values()]
+    assert cells(table, "Bias-corrected estimate") == starred
     assert cells(table, r"Robust 95\% interval")[0] == f"[{plain.lower:.3f}, {plain.upper:.3f}]"
     small = fuzzy.small_sample
     assert (

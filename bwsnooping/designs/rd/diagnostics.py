@@ -24,6 +24,7 @@ from bwsnooping.local.noise import ROWS_FOR_SKEWNESS, NoiseProfile, skewness
 from bwsnooping.local.single import distinct_values
 from bwsnooping.notes import Note
 from bwsnooping.problem import Problem
+from bwsnooping.results.joint_summary import listed
 from bwsnooping.results.limits import excesses
 from bwsnooping.results.notes import shared_noise, tied_outcome, where, zero_variance
 from bwsnooping.results.path import EstimatePath
@@ -168,6 +169,9 @@ def _sparse(subject: Subject, fit: JumpFit, fitted: BoolArray) -> str:
     if fit.sides[0].cluster is not None:
         lacking += " or clusters"
     cause = f"A side of the cutoff has too few {lacking} for a fit and its variance"
+    if fit.usable.any() and subject.sample.has_controls:
+        named = listed([*subject.sample.covariate_labels, *subject.sample.absorbed_labels])
+        cause = f"The covariates or fixed effects ({named}) leave too few rows for a fit"
     message = f"{cause} {where(fit.bandwidths, ~fitted)}, so the estimates there are NaN."
     if fitted.any():
         return f"{message} The smallest usable bandwidth is {fit.bandwidths[fitted][0]:.6g}."

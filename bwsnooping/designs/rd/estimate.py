@@ -19,7 +19,7 @@ from bwsnooping.designs._shared.small_windows import BAND, Wording
 from bwsnooping.designs.rd.diagnostics import Subject, diagnose
 from bwsnooping.designs.rd.estimate_result import RdEstimate
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, KeptRows, jump_from
-from bwsnooping.designs.rd.estimator import estimator_for
+from bwsnooping.designs.rd.estimator import estimator_for, less_fixed_effects
 from bwsnooping.designs.rd.options import RATIO_RANGE, describe, fit_settings
 from bwsnooping.errors import InputError, SelectorWarning, SmallSampleWarning
 from bwsnooping.honest.smoothness import Smoothness
@@ -243,7 +243,8 @@ def robust_test(problem: Problem, wanted: Bandwidths) -> dict[str, float]:
         return {}
     jump = jump_from(path, problem.options.alpha, problem.options.alternative)
     found = {name: getattr(jump, name) for name in ("estimate", "se", "p_value")}
-    rows = KeptRows(estimator, problem.outcome, (), {})
+    sides = less_fixed_effects(estimator.sides, max(h), spec)
+    rows = KeptRows(replace(estimator, sides=sides), problem.outcome, (), {})
     means = [rows.mean(0, h[0]), rows.mean(1, h[1])][:: spec.sign]
     found |= {"untreated": means[0], "treated": means[1], "bandwidth": h[1]}
     return found | {"rows": float(path.columns["n_left"][0] + path.columns["n_right"][0])}

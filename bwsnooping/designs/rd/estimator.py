@@ -11,7 +11,7 @@ from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.arguments import check_covariance_size
 from bwsnooping.honest.bias import BIASES
 from bwsnooping.honest.smoothness import Smoothness
-from bwsnooping.local import JumpFit, JumpPath, Sides, Specification, covariance
+from bwsnooping.local import JumpFit, JumpPath, Side, Sides, Specification, covariance
 from bwsnooping.local.corrections import Correction
 from bwsnooping.local.windows import cluster_counts
 from bwsnooping.problem import Problem
@@ -118,6 +118,25 @@ def estimator_for(
 def can_bound_bias(spec: Specification) -> bool:
     """Whether a bound on the second derivative limits this estimator's bias."""
     return spec.order + spec.reported >= 1 and spec.deriv <= 1
+
+
+def less_fixed_effects(sides: Sides, bandwidth: float, spec: Specification) -> Sides:
+    """The window's outcome as if every row had the window's mean fixed effect."""
+    if sides[0].levels is None:
+        return sides
+    plain = Specification(spec.kernel, spec.order + spec.reported)
+    left, right = (
+        Side(s.distance, s.columns[:1], s.weights, levels=s.levels).within(bandwidth) for s in sides
+    )
+    effects = JumpFit((left, right), np.array([bandwidth]), plain).absorbed(0)
+    taken = [effects.taken_from(side, len(side.distance)) for side in (left, right)]
+    removed = [
+        own.columns[0] - other.columns[0] for own, other in zip((left, right), taken, strict=True)
+    ]
+    weights = [side.kernel_weights(spec.kernel, bandwidth, slice(None)) for side in taken]
+    mean = np.average(np.concatenate(removed), weights=np.concatenate(weights))
+    left, right = (replace(side, columns=side.columns + mean) for side in taken)
+    return left, right
 
 
 def with_bias(

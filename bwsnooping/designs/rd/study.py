@@ -126,7 +126,8 @@ class RdStudy:
         arguments.check_names(RdStudy.__init__, options, "RdStudy.but")
         other = copy.copy(self)
         other._given = self._given | _owned(options)
-        if options.keys() <= _FIT_OPTIONS:
+        # exact_ties also decides how distances are worked out.
+        if options.keys() <= _FIT_OPTIONS - {"exact_ties"}:
             other._problem = self._problem.with_options(FitOptions.among(other._given))
             warn_of(other._problem.notes, already_told=self._problem.notes)
             other._problem.specification()

@@ -126,6 +126,12 @@ def planned_columns(fit: Mapping[str, Any]) -> Plan:
         least_distance=float(given.get("donut", 0)) * _DONUT_SLACK,
         n_obs=int(fit["n_obs"]),
     )
+    if labelled:
+        notes.append(
+            "rdrobust depends on which level of a factor comes first, and we do not. So its robust "
+            "numbers differ if a level has rows in the pilot's window alone, and so may the "
+            "bandwidth that it selects in a fuzzy design."
+        )
     if mirrored:
         notes.append(
             "The running variable changes sign, so that rows at the cutoff join the same side as "

@@ -31,6 +31,8 @@ def script(plan: Plan, title: str) -> str:
             notes.append(f"No equivalent in Stata. {call.purpose.partition('. ')[0]}.")
         elif call.options.get("sclass") == "T":
             notes.append("No equivalent: Stata's rdhonest does not have the Taylor class.")
+        elif call.function == "RDHonest" and plan.columns.covariates:
+            notes.append("No equivalent: Stata's rdhonest ignores covariates.")
         else:
             calls.append(call)
     if not calls:
@@ -41,7 +43,7 @@ def script(plan: Plan, title: str) -> str:
         for given, name in names.items()
         if name != given
     ]
-    notes += _cautions(columns, calls[0])
+    notes += _cautions(columns)
     lines = comments("*", [title, NOT_RUN, "First load your data.", *notes])
     lines += ["", "preserve", *_preparation(columns, names)]
     for call in calls:
@@ -62,16 +64,13 @@ def _variables(columns: Columns) -> dict[str, str]:
     return names
 
 
-def _cautions(columns: Columns, call: Call) -> list[str]:
+def _cautions(columns: Columns) -> list[str]:
     cautions = {
         f"{columns.x} must be a daily date.": columns.cutoff_date is not None,
         "Covariates that hold text or categories must first be made into dummies, unless the fit "
         "named them as categorical.": not all(columns.covariates.values()),
         f"If {columns.treatment} has value labels, decode it first.": isinstance(
             columns.treatment_level, str
-        ),
-        "No equivalent: Stata's rdhonest ignores covariates, so its numbers will differ.": (
-            call.function == "RDHonest" and bool(columns.covariates)
         ),
     }
     return [text for text, applies in cautions.items() if applies]

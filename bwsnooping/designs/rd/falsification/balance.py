@@ -16,7 +16,7 @@ from bwsnooping.columns import Columns, Reading, Sample
 from bwsnooping.columns import Table as Data
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs.rd.estimate import Bandwidths, robust_test
-from bwsnooping.designs.rd.estimator import RdEstimator
+from bwsnooping.designs.rd.estimator import RdEstimator, less_fixed_effects
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
 from bwsnooping.designs.rd.falsification.fitting import Fits, check_request
 from bwsnooping.designs.rd.joint import joined
@@ -356,8 +356,8 @@ def _table(
 def _means(band: Band, bandwidth: float) -> list[float]:
     """The left and the right fit at the cutoff. By default they differ by the jump."""
     assert isinstance(band.estimator, RdEstimator)
-    spec, means = band.estimator.spec, []
-    for side in band.estimator.sides:
+    spec, sides, means = band.estimator.spec, band.estimator.sides, []
+    for side in less_fixed_effects(sides, bandwidth, spec):
         rows = slice(0, side.distance.searchsorted(bandwidth, "right"))
         weights = side.kernel_weights(spec.kernel, bandwidth, rows)
         try:

@@ -208,7 +208,10 @@ def _fit_false_cutoffs(fits: Fits, problem: Problem, places: list[float] | None)
         side = problem.subset((sample["x"] >= sample.cutoff) == is_right)
         chosen = places
         if chosen is None:
-            chosen = np.unique(np.quantile(side.sample["x"], _QUANTILES, method="higher")).tolist()
+            x, weights = side.sample["x"], side.sample.get("weights")
+            x = x if weights is None else x[weights > 0]
+
+            chosen = np.unique(np.quantile(x, _QUANTILES, method="higher")).tolist()
         for place in chosen:
             if (place >= sample.cutoff) == is_right:
                 name = f"cutoff {place:.12g}" if places else f"cutoff {place:.6g}"

@@ -57,10 +57,11 @@ def tie_notes(
     n_rows = sum(int(tally.edges[size]) for tally, size in zip(tallies, sizes, strict=True))
     if n_rows == sum(sizes):
         return
-    yield Note(
-        f"{name} takes {sum(sizes):,} distinct values in the {n_rows:,} rows used. The estimates "
-        "and standard errors allow for ties from rounding."
-    )
+    if n_rows > 2 * sum(sizes):
+        yield Note(
+            f"{name} takes {sum(sizes):,} distinct values in the {n_rows:,} rows used. The "
+            "estimates and standard errors allow for ties from rounding."
+        )
     if min(sizes) < _FEW_VALUES and n_rows > 2 * sum(sizes):
         yield Note(
             f"One side has only {min(sizes)} of those values, so its density at the cutoff is an "

@@ -14,6 +14,7 @@ import numpy as np
 
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.columns import Sample
+from bwsnooping.columns.assignment import as_typed
 from bwsnooping.designs.rd.manipulation.block_fit import BlockFit
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import Kernel
@@ -117,15 +118,21 @@ def tallied(sample: Sample, reach: float | None = None) -> Tallies:
         )
     if reach is None and sample.cluster is None:
         # With every row wanted and nothing to carry along, a plain sort is the quickest.
-        distance = x - cutoff
+        distance = as_typed(x - cutoff, sample.decimals)
         distance.sort()
         n_left = int(distance.searchsorted(0.0))
         below, above = -distance[:n_left][::-1], distance[n_left:]
         return _tally(below, False, sample.n_obs, None), _tally(above, True, sample.n_obs, None)
-    left, right = arrange(x, cutoff, reach or high - low, [x], cluster=sample.cluster)
+    left, right = arrange(
+        x, cutoff, (reach or high - low) * (1 + 1e-9), [x], cluster=sample.cluster
+    )
     return (
-        _tally(left.distance, False, sample.n_obs, left.shared_cluster()),
-        _tally(right.distance, True, sample.n_obs, right.shared_cluster()),
+        _tally(
+            as_typed(left.distance, sample.decimals), False, sample.n_obs, left.shared_cluster()
+        ),
+        _tally(
+            as_typed(right.distance, sample.decimals), True, sample.n_obs, right.shared_cluster()
+        ),
     )
 
 

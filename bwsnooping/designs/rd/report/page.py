@@ -11,7 +11,7 @@ from typing import NamedTuple
 from bwsnooping.designs.rd.report.section import CONCERN, INCONCLUSIVE, NOT_RUN, Picture, Section
 from bwsnooping.designs.rd.report.style import STYLE
 from bwsnooping.report import words
-from bwsnooping.report.blocks import Block, Facts, Table, as_html, tag
+from bwsnooping.report.blocks import Block, Facts, Heading, Table, as_html, tag
 
 GENERATOR = '<meta name="generator" content="bwsnooping">'
 # Nothing is green: a check that does not reject has shown nothing.
@@ -133,6 +133,9 @@ def _figure(picture: Picture, number: int) -> str:
 
 
 def _block(block: Block) -> str:
+    if isinstance(block, Heading):
+        # The section has a title of its own.
+        return block.method and tag("p", block.method[:1].upper() + block.method[1:])
     if isinstance(block, Facts):
         return (
             f"<dl>{''.join(tag('dt', name) + tag('dd', text) for name, text in block.pairs)}</dl>"

@@ -35,6 +35,7 @@ from bwsnooping.honest.interval import honest_interval
 from bwsnooping.notes import Distrust
 from bwsnooping.problem import Problem
 from bwsnooping.report import words
+from bwsnooping.report.blocks import Block
 from bwsnooping.results import band_summary
 from bwsnooping.results.band import Band
 from bwsnooping.results.tidy import confidence_set
@@ -134,6 +135,11 @@ def _band_findings(band: Band) -> tuple[bool, float, str]:
     )
 
 
+def _without_findings(band: Band) -> list[Block]:
+    """The band's summary less its paragraph, which the section's verdict has."""
+    return [block for block in band_summary.blocks(band) if not isinstance(block, str)]
+
+
 def _band(plan: Plan) -> Iterator[Section]:
     given = plan.arguments("band")
     if "bandwidth" not in plan.given:
@@ -155,6 +161,7 @@ def _band(plan: Plan) -> Iterator[Section]:
     yield section_of(
         "band",
         band,
+        _without_findings(band),
         finding=finding,
         verdict=f"Bandwidths from {low} to {high} were tried. {verdict}",
         p_value=p_value,
@@ -229,6 +236,7 @@ def _manipulation_band(plan: Plan) -> Iterator[Section]:
     yield section_of(
         "manipulation_band",
         band,
+        _without_findings(band),
         **_judged(rejected, band.notes, verdict if rejected else f"{verdict} {remains}"),
         p_value=p_value,
         pictures=(drawn("manipulation_band", caption, band.plot),),

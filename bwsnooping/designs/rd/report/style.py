@@ -15,7 +15,7 @@ STYLE = """
 & .overview tr { border-top: 1px solid #ddd }
 & .overview th, & .overview td { padding: .3em .9em .3em 0; text-align: left;
     vertical-align: top }
-& .overview th { width: 17em; overflow-wrap: normal }
+& .overview th { width: 19em; overflow-wrap: normal }
 & .overview th + td { width: 9.5em }
 & .finding { padding: .05em .5em; border: 1px solid #777; border-radius: .25em; font-size: .9em;
     font-weight: 600; white-space: nowrap }
@@ -54,10 +54,11 @@ STYLE = """
     local, linear-gradient(to left, #0003, #fff0) right / 1em 100% no-repeat scroll }
 }
 @media print {
-  & { max-width: none; padding: 0; font-size: 9pt; line-height: 1.3 }
+  & { max-width: none; padding: 0; font-size: 8.5pt; line-height: 1.3 }
   & h2 { margin: 1em 0 .4em }
   & p, & dl, & .numbers, & figure { margin: .5em 0 }
-  & #overview { break-after: page }
+  & #methods, & #rerun, & .warnings, & .notes { font-size: 7.5pt }
+  & #methods h2, & #rerun h2 { font-size: 11pt }
   & .overview th, & .overview td { padding: .2em .9em .2em 0 }
   /* A small figure stands beside its words. */
   & section:not(#effect, #placebos) figure { float: right; clear: right; width: 76mm;
@@ -66,7 +67,7 @@ STYLE = """
   & a { color: inherit; text-decoration: none }
   & h2, & .verdict, & div:has(strong) { break-after: avoid }
   & figure, & tr, & li, & dl, & pre, & .numbers, & .verdict { break-inside: avoid }
-  & svg { max-width: 125mm; max-height: 95mm }
+  & svg { max-width: 125mm; max-height: 80mm }
   & .numbers { overflow: visible }
   & .numbers td { white-space: pre-wrap }
   & .numbers th, & .numbers td { padding: .15em .4em }
