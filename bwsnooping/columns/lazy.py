@@ -6,12 +6,14 @@ import contextlib
 import functools
 import importlib
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from bwsnooping.errors import BwsnoopingError, InputError, MissingDependencyError
 
+_POLARS_PATTERN = re.compile(r"\*|\^.*\$", re.DOTALL)
 _BATCH_ROWS = 1 << 20
 _LAZY_TYPES = (("polars", "LazyFrame"), ("pyarrow", "FileSystemDataset"))
 
@@ -110,11 +112,17 @@ class LazyTable:
         """
         import narwhals as nw
 
+        apply = functools.partial(_apply, function, position)
+        if self.library == "polars" and any(map(_POLARS_PATTERN.fullmatch, names)):
+            import polars as pl
+
+            # polars takes these names as patterns, so the columns go by position, through Arrow.
+            places = map(self.empty.columns.index, names)
+            return [apply(self.native.select(pl.nth(*places)).collect().to_arrow())]
         if self.library == "polars":
             queries = function(nw.from_native(self.native.select(names).with_row_index(position)))
             # One by one: together, polars would hold the table in memory for both.
             return [tuple(query.collect(engine="streaming") for query in queries)]
-        apply = functools.partial(_apply, function, position)
         if self.library != "pyarrow":
             dask: Any = importlib.import_module("dask")
 

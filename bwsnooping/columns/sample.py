@@ -159,7 +159,7 @@ class Sample(SampleFacts):
 
     @functools.cached_property
     def decimals(self) -> int | None:
-        """The places to which distances from the cutoff should be rounded, if x was typed to some."""
+        """The places to which distances from the cutoff are rounded, if x was typed to some."""
         return decimal_places(self["x"], np.array([self.cutoff])) if self.cutoff else None
 
     def less_absorbed_columns(self) -> Sample:

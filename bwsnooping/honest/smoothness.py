@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from bwsnooping import arguments
 from bwsnooping._core import side_sums
@@ -138,7 +137,7 @@ def _curvature(side: Side, name: str) -> float:
     try:
         if len(side.distance) <= RULE_ORDER or not (width := side.distance[-1] - side.distance[0]):
             raise SingularFit
-        second = _quartic(side, width).deriv(2)
+        square, cube, fourth = np.append(_quartic(side, width), np.zeros(RULE_ORDER))[2:5].tolist()
     except SingularFit:
         count = len(np.unique(side.distance))
         found = f"there are {count}" if count <= RULE_ORDER else "they are too close together"
@@ -147,12 +146,14 @@ def _curvature(side: Side, name: str) -> float:
             f"needs 5 distinct values of x, but on the {name} {found}. "
             "Give smoothness, a bound on the second derivative."
         ) from None
-    places = np.append([-1.0, 1.0], second.deriv().roots().real.clip(-1, 1))
-    return float(4 * np.abs(second(places)).max() / width / width)
+    # The second derivative is a parabola, which is largest at an end or at its vertex.
+    vertex = -cube / fourth / 4 if abs(cube) < 4 * abs(fourth) else 1.0
+    at = np.array([-1.0, 1.0, vertex])
+    return float(4 * np.abs(2 * square + 6 * cube * at + 12 * fourth * at**2).max() / width / width)
 
 
-def _quartic(side: Side, width: float) -> Polynomial:
-    """In a variable that runs from -1 at the first row to 1 at the last, up to a constant."""
+def _quartic(side: Side, width: float) -> FloatArray:
+    """Its coefficients, in a variable that runs from -1 at the first row to 1 at the last."""
     middle, level = side.distance[0] + width / 2, side.center()[0]
     if side.weights is None:
         halves, triangle = np.zeros((2, 3 * RULE_ORDER + 3)), np.zeros((RULE_ORDER + 2,) * 2)
@@ -161,7 +162,7 @@ def _quartic(side: Side, width: float) -> Polynomial:
             *rows, middle, (math.inf, math.inf), width / 2, (level, level), RULE_ORDER, halves
         )
         if side_sums.factor_sums(halves.sum(axis=0), triangle) < _WELL_CONDITIONED:
-            return Polynomial(np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]))
+            return np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]).astype(np.float64)
     scaled = replace(side, distance=(side.distance - side.distance[0]) / width)
     fitted = fitted_polynomial(scaled, 1.0, KERNELS["uniform"], RULE_ORDER)
-    return Polynomial(fitted.convert(domain=[0, 1]).coef)
+    return np.asarray(fitted.convert(domain=[0, 1]).coef)

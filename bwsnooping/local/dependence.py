@@ -6,6 +6,7 @@ value that has rows, however many it has and however far it lies.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
@@ -60,8 +61,10 @@ class Cells(NamedTuple):
 
     def merged(self, size: int) -> Cells:
         """Each so many as one, in which they count equally."""
-        whole = len(self.mean) // size * size
-        distance, mean = (own[:whole].reshape(-1, size).sum(axis=1) / size for own in self[:2])
+        whole, share = len(self.mean) // size * size, np.full(size, 1 / size)
+        distance, mean = (
+            own[:whole].reshape(-1, size) @ share if size > 1 else own for own in self[:2]
+        )
         return Cells(distance, mean, np.full(len(mean), float(size)))
 
 
@@ -163,12 +166,12 @@ def dependence(sides: Sequence[Series]) -> Dependence:
     near = [_nearest(*side) for side in sides]
     cells = [Cells.of(*side) for side in near]
     with np.errstate(all="ignore"):
-        fine = _squares([own._replace(size=np.ones(len(own.mean))) for own in cells])
+        fine, by_4, by_16, by_32, by_64 = _squares(cells, (1, 4, 16, 32, 64))
         if not len(fine) or fine.mean() ** 0.5 < _ROUNDING * max(np.abs(y).max() for _, y in near):
             return Dependence(1.0, 1.0)
-        by_size = [fine, *(_squares([own.merged(size) for own in cells]) for size in (4, 16, 64))]
-        tried = (*by_size[1:], _squares([own.merged(32) for own in cells]))
-        along = 1.0 if _is_curve(by_size, 4) else max(_excess(own, fine) for own in tried)
+        along = max(_excess(own, fine) for own in (by_4, by_16, by_32, by_64))
+        if along > 1 and _is_curve([fine, by_4, by_16, by_64], 4):
+            along = 1.0
         if along == 1 and min(len(side[0]) for side in sides) > 8 * _NEAREST_CELLS:
             along = _far_excess(sides)
         return Dependence(along, _within_values(near, cells))
@@ -184,34 +187,47 @@ def _nearest(distance: FloatArray, outcome: FloatArray) -> Series:
     return distance[:count], outcome[:count]
 
 
-def _squares(sides: Sequence[Cells]) -> FloatArray:
-    """Squared third divided differences, scaled so that each estimates one unit's variance."""
-    found = [np.zeros(0)]
-    for distance, mean, count in sides:
-        if len(mean) < 4:
-            continue
-        gaps = np.diff(distance) / (distance[-1] - distance[0])
-        a, b, c = gaps[:-2], gaps[1:-1], gaps[2:]
-        ab, bc = a + b, b + c
-        weights = np.array([-b * bc * c, ab * (ab + c) * c, -a * (ab + c) * bc, a * ab * b])
-        means, counts = (
-            np.array([v[:-3], v[1:-2], v[2:-1], v[3:]]) for v in (mean - mean[0], count)
-        )
-        found.append((weights * means).sum(axis=0) ** 2 / (weights**2 / counts).sum(axis=0))
-    return np.concatenate(found)
+def _squares(sides: Sequence[Cells], sizes: Sequence[int] | None = None) -> list[FloatArray]:
+    """Squared third divided differences, scaled so that each estimates one unit's variance.
+
+    There is an array for each size of group, in which cells count equally; or else one for the
+    cells as they are. All go through the arithmetic together, since they are short.
+    """
+    groups = [[own.merged(size) for own in sides] for size in sizes] if sizes else [list(sides)]
+    series = [own for group in groups for own in group]
+    distance, mean, count = (np.concatenate(column) for column in zip(*series, strict=True))
+    if len(mean) < 4:
+        return [np.zeros(0) for _ in groups]
+    gaps, mean = np.diff(distance) / distance.max(), mean - mean[0]
+    a, b, c = gaps[:-2], gaps[1:-1], gaps[2:]
+    ab, bc = a + b, b + c
+    weights = -b * bc * c, ab * (ab + c) * c, -a * (ab + c) * bc, a * ab * b
+    shifts = [slice(first, len(mean) - 3 + first) for first in range(4)]
+    contrast = sum(own * mean[rows] for own, rows in zip(weights, shifts, strict=True))
+    variance = sum(own * own / count[rows] for own, rows in zip(weights, shifts, strict=True))
+    squares, ends = (
+        np.asarray(contrast**2 / variance),
+        [0, *itertools.accumulate(len(s.mean) for s in series)],
+    )
+    # Differences that span two series mean nothing.
+    parts = iter(
+        [squares[start : max(stop - 3, start)] for start, stop in itertools.pairwise(ends)]
+    )
+    return [np.concatenate([next(parts) for _ in group]) for group in groups]
 
 
 def _excess(wide: FloatArray, base: FloatArray) -> float:
     """The variance of the `wide` groups over the `base` one if that is clearly above 1; else 1."""
     if len(wide) < _FEWEST_CONTRASTS or not len(base) or not (unit := base.mean()) > 0:
         return 1.0
-    ratio = float(wide.mean() / unit)
+    if not _NO_NOISE > (ratio := float(wide.mean() / unit)) > _MATERIAL:
+        return 1.0
     error = max(wide.std() / wide.mean(), math.sqrt(2)) * math.sqrt(_OVERLAP / len(wide))
     # A bump in the mean is local, where noise is everywhere: half of the squares must show it too.
     if np.median(wide) < _MEDIAN_OF_SQUARE * unit * ratio**0.5:
         return 1.0
     # A mean of squares is nearly normal after a cube root (Wilson and Hilferty 1931).
-    return ratio if _NO_NOISE > ratio > max(_MATERIAL, (1 + _SIGNIFICANT * error / 3) ** 3) else 1.0
+    return ratio if ratio > (1 + _SIGNIFICANT * error / 3) ** 3 else 1.0
 
 
 def _is_curve(by_size: Sequence[FloatArray], step: int) -> bool:
@@ -231,7 +247,7 @@ def _far_excess(sides: Sequence[Series]) -> float:
         count = np.diff(starts, append=len(distance))
         middle = (distance[starts] + distance[starts + count - 1]) / 2
         groups.append(Cells(middle, np.add.reduceat(outcome, starts) / count, np.ones(len(starts))))
-    by_size = [_squares([own.merged(size) for own in groups]) for size in (1, 4, 16, 64)]
+    by_size = _squares(groups, (1, 4, 16, 64))
     return 1.0 if _is_curve(by_size, 4) else max(_excess(own, by_size[0]) for own in by_size[1:3])
 
 
@@ -245,11 +261,11 @@ def _within_values(sides: Sequence[Series], cells: Sequence[Cells]) -> float:
         for (_, outcome), own in zip(sides, cells, strict=True)
     ]
     within = np.array([sum(np.square(own).sum() for own in spread) / n_repeats])
-    between = _squares(cells)
+    (between,) = _squares(cells)
     # With few repeats, the variance within is itself too uncertain.
     if n_repeats < len(between) / 2:
         return 1.0
     if (excess := _excess(between, within)) == 1:
         return 1.0
-    by_size = [_squares([own.merged(size) for own in cells]) for size in (1, 2)]
+    by_size = _squares(cells, (1, 2))
     return 1.0 if _is_curve(by_size, 2) else excess

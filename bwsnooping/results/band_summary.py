@@ -105,10 +105,11 @@ def cells(band: Calibrated, chosen: EstimatePath | None = None, *, p_values: boo
 def _lines(
     band: Calibrated, path: EstimatePath, show: Callable[[float], str], p_values: bool
 ) -> list[dict[str, str]]:
-    table = rows.table(band, path)
+    columns = rows.columns(band, path)
     if p_values:
-        table["adjusted_p_value"] = hypotheses.p_values(band, path, 0.0)["adjusted_p_value"]
-    return [_row_cells(band, row, show) for row in table.to_dict("records")]
+        columns["adjusted_p_value"] = hypotheses.p_values(band, path, 0.0)["adjusted_p_value"]
+    by_row = zip(*(own.tolist() for own in columns.values()), strict=True)
+    return [_row_cells(band, dict(zip(columns, row, strict=True)), show) for row in by_row]
 
 
 def _reference_mark(band: Calibrated) -> str:

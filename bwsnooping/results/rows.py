@@ -39,14 +39,19 @@ def band_limits(band: Calibrated, path: EstimatePath) -> tuple[Limits, Limits]:
 
 def table(band: Calibrated, path: EstimatePath) -> pd.DataFrame:
     """The band's table for a path. It shares no values with either."""
+    return pd.DataFrame(columns(band, path))
+
+
+def columns(band: Calibrated, path: EstimatePath) -> dict[str, Any]:
+    """The same as arrays."""
     pointwise, uniform = band_limits(band, path)
-    columns = {"bandwidth": path.bandwidth, "estimate": path.estimate, "se": path.se}
-    columns |= dict(zip(LIMITS, (*pointwise[:2], *uniform[:2]), strict=True))
-    columns |= path.columns
-    columns |= {name: own for name in _OPTIONAL if (own := getattr(path, name)) is not None}
+    found = {"bandwidth": path.bandwidth, "estimate": path.estimate, "se": path.se}
+    found |= dict(zip(LIMITS, (*pointwise[:2], *uniform[:2]), strict=True))
+    found |= path.columns
+    found |= {name: own for name in _OPTIONAL if (own := getattr(path, name)) is not None}
     if path.ratio is not None:
-        columns |= dict(zip(GAPS, (*pointwise[2:], *uniform[2:]), strict=True))
-    return pd.DataFrame(columns)
+        found |= dict(zip(GAPS, (*pointwise[2:], *uniform[2:]), strict=True))
+    return found
 
 
 def at(band: Calibrated, h: Any) -> pd.Series[float] | pd.DataFrame:

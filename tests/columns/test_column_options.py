@@ -156,7 +156,7 @@ def test_each_row_may_have_its_own_cutoff():
     for cutoff in ("bar", own / 100, (own / 100).astype("float32")):
         found = sample(data, cutoff)
         assert found.cutoff == 0
-        assert_array_equal(found["x"], DATA["x"] / 100 - own / 100)
+        assert_array_equal(found["x"], (DATA["x"] - own) / 100)
     start = pd.Timestamp("2020-01-01")
     dated = DATA.assign(
         x=start + pd.to_timedelta(DATA["x"], "D"), bar=start + pd.to_timedelta(own, "D")

@@ -32,13 +32,14 @@ def cells(table, label):
 
 def test_each_cell_is_its_fits_own_number(fits):
     table, (plain, fuzzy) = bws.results_table(fits, digits=3, stars=True), fits.values()
+    asked = bws.results_table(fits, digits=3, rows=["small_sample_interval"])
     assert cells(table, "Estimate") == [f"{f.estimate:.3f}" for f in fits.values()]
     starred = [f"{{{f.robust_estimate:.3f}}}^{{***}}" for f in fits.values()]
     assert cells(table, "Bias-corrected estimate") == starred
     assert cells(table, r"Robust 95\% interval")[0] == f"[{plain.lower:.3f}, {plain.upper:.3f}]"
     small = fuzzy.small_sample
     assert (
-        cells(table, r"Small-sample 95\% interval")[1] == f"[{small.lower:.3f}, {small.upper:.3f}]"
+        cells(asked, r"Small-sample 95\% interval")[1] == f"[{small.lower:.3f}, {small.upper:.3f}]"
     )
     assert cells(table, "First stage") == ["", f"{fuzzy.first_stage.estimate:.3f}"]
     assert cells(table, "Bandwidth")[1] == f"{fuzzy.h_left:.4g} / {fuzzy.h_right:.4g}"

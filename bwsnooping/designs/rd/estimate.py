@@ -215,8 +215,8 @@ def fit_estimate(
     )
     if not (sample.has_controls or (spec.corrected and sample.is_clustered)):
         return fit
-    corrected = replace(estimator, spec=replace(spec, corrected=True)).path(path.bandwidth)
-    return replace(fit, notes=(*fit.notes, *_too_small(fit, corrected)))
+
+    return replace(fit, notes=(*fit.notes, *_too_small(fit, fit.rows.corrected)))
 
 
 def _too_small(fit: RdEstimate, corrected: EstimatePath) -> Iterator[Note]:

@@ -89,7 +89,7 @@ class RdEstimate(Result, Tabulated, Jump):
         """The corrected `lower`, `upper` and `p_value`; None with ``small_sample=False``."""
         if not self.rows.estimator.spec.corrected:
             return None
-        return self.rows.small_sample(self.h_right, self.alpha, self.alternative)
+        return SmallSampleInterval.of(self.rows.corrected, self.alpha, self.alternative)
 
     @cached_property
     def breakdown_ratio(self) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,6 @@ from bwsnooping.local.single import Coefficient, leading_rows
 from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
 from bwsnooping.results.limits import (
-    SmallSampleInterval,
     normal_p_value,
     normal_quantile,
 )
@@ -141,9 +141,12 @@ class KeptRows(Stored):
         sharp = replace(self.estimator, sides=(left, right), spec=spec)
         return jump_from(sharp.path(np.array([h])), alpha, alternative)
 
-    def small_sample(self, h: float, alpha: float, alternative: Alternative) -> SmallSampleInterval:
-        """The pointwise interval of the fit's band."""
-        return SmallSampleInterval.of(self.estimator.path(np.array([h])), alpha, alternative)
+    @cached_property
+    def corrected(self) -> EstimatePath:
+        """An estimate's fit at its own bandwidth, with the small-sample corrections."""
+        estimator = replace(self.estimator, spec=replace(self.estimator.spec, corrected=True))
+        assert estimator.widest is not None
+        return estimator.path(np.array([estimator.widest / BAND_RATIO]))
 
     def band(
         self,

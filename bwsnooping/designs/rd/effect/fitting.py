@@ -92,6 +92,9 @@ def band_with_effect(
     problem: Problem, request: BandRequest, bound: Smoothness | None = None
 ) -> Band:
     """What `rd_band` gives. Its effect takes `bound`, or the band's own, or else the rule's."""
+    if not problem.sample.windowed:
+        # The rule of thumb needs every row, and then one sort serves the band too.
+        problem.sides()
     band = fit_band(problem, request)
     assert isinstance(band.estimator, RdEstimator)
     is_rule = bound is None and (request.smoothness is None or not request.smoothness.bounds)
