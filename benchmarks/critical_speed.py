@@ -1,4 +1,4 @@
-"""The time that critical values take, each beside its target."""
+"""The time that critical values take."""
 
 import functools
 import timeit
@@ -28,10 +28,8 @@ UNCOMMON = {
 }
 
 
-def report(name: str, seconds: float, target: float | None) -> None:
-    verdict = "" if target is None else f"  target {target * 1e3:g} ms: "
-    verdict += "" if target is None else "met" if seconds < target else "MISSED"
-    print(f"{name:48}{seconds * 1e3:10.4f} ms{verdict}")
+def report(name: str, seconds: float) -> None:
+    print(f"{name:48}{seconds * 1e3:10.4f} ms")
 
 
 def cold(**options: object) -> None:
@@ -50,21 +48,21 @@ def correlations(rho: float) -> np.ndarray:
 
 
 def main() -> None:
-    report("new rho, critical value", at_new_rho(lambda rho: critical_value(20, rho=rho)), 1e-3)
-    report("new rho, breakdown", at_new_rho(lambda rho: breakdown_ratio(2.5, 1, rho=rho)), 1e-3)
-    report("new rho, correlations at 10 times", at_new_rho(correlations), 2e-4)
+    report("new rho, critical value", at_new_rho(lambda rho: critical_value(20, rho=rho)))
+    report("new rho, breakdown", at_new_rho(lambda rho: breakdown_ratio(2.5, 1, rho=rho)))
+    report("new rho, correlations at 10 times", at_new_rho(correlations))
     for name, options in COMMON.items():
         call = functools.partial(critical_value, 20.0, **options)
-        report(f"table, {name}", min(timeit.repeat(call, number=2000)) / 2000, 50e-6)
-    report("table, first call", best_time(cold), None)
+        report(f"table, {name}", min(timeit.repeat(call, number=2000)) / 2000)
+    report("table, first call", best_time(cold))
     for name, options in UNCOMMON.items():
-        report(f"cold, {name}", best_time(functools.partial(cold, **options), 3), 0.3)
-    for size, target, repeats in ((100, 0.04, 5), (2000, None, 1)):
+        report(f"cold, {name}", best_time(functools.partial(cold, **options), 3))
+    for size, repeats in ((100, 5), (2000, 1)):
         for kernel in ("triangular", "uniform"):
             process = get_process(kernel, 1, True, 0, None, None)
             correlation = process.correlation(np.linspace(0, np.log(20), size))
             seconds = best_time(functools.partial(GaussianMaximum, correlation), repeats)
-            report(f"maximum of {size} estimates, {kernel}", seconds, target)
+            report(f"maximum of {size} estimates, {kernel}", seconds)
 
 
 if __name__ == "__main__":

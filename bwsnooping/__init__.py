@@ -5,7 +5,7 @@ from typing import Any
 
 from bwsnooping._compat import former_attributes
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that the command line starts without scipy or pandas.
 # __init__.pyi lists them again for editors and type checkers.

@@ -14,7 +14,7 @@ from bwsnooping.bandwidth import cct, usable
 from bwsnooping.bandwidth.choice import IK_METHODS, METHODS, BandwidthChoice, Selection
 from bwsnooping.bandwidth.cross_validation import cross_validate
 from bwsnooping.bandwidth.ik import PlugIn
-from bwsnooping.bandwidth.options import refuse_unhonoured, settings
+from bwsnooping.bandwidth.options import RDROBUST_METHODS, refuse_unhonoured, settings
 from bwsnooping.bandwidth.rows import outcome_alone, rows_used, selector_rows
 from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError, SelectorWarning
@@ -22,6 +22,7 @@ from bwsnooping.kernels import KernelLike
 from bwsnooping.local import Specification
 from bwsnooping.notes import Note, warned
 from bwsnooping.problem import Problem
+from bwsnooping.results.base import Listing
 
 # The three-step rules start from a polynomial three orders higher.
 _HIGHEST_ORDER = limits.MAX_ORDER - 3
@@ -115,8 +116,11 @@ def choose_bandwidth(
     h_range: Any,
     n_grid: int,
     bandwidths: Any,
-) -> BandwidthChoice:
+) -> Any:
     """What `select_bandwidth` gives."""
+    if isinstance(method, str) and method == "all":
+        others = scaleregul, share, h_range, n_grid, bandwidths
+        return _side_by_side([choose_bandwidth(problem, own, *others) for own in RDROBUST_METHODS])
     method, sample = arguments.choice("method", method, METHODS), problem.sample
     spec, labels = problem.specification(order=1), problem.sample.labels
     options = {
@@ -230,3 +234,10 @@ def _beyond_data(found: Selection, widest: float) -> list[Note]:
         "the cutoff. The selector found too little curvature to prefer a local fit."
     )
     return [Note(message, SelectorWarning if "h" in names else None)]
+
+
+def _side_by_side(choices: list[BandwidthChoice]) -> Listing:
+    names = ("method", "h_left", "h_right", "b_left", "b_right")
+    columns = {name: [getattr(own, name) for own in choices] for name in names}
+    notes = tuple(dict.fromkeys(note for own in choices for note in own.notes))
+    return Listing(columns, {**choices[0].settings, "method": "all"}, notes=notes)

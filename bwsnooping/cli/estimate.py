@@ -158,7 +158,7 @@ def estimate(source: Source, output: Output, table: bool, **given: Any) -> None:
 @options.y
 @options.x
 @options.rd_data()
-@option("--method", default="ik", metavar="NAME", help=_METHODS)
+@option("--method", default="ik", metavar="NAME", help=f"{_METHODS} Or all, for those ten.")
 @options.order
 @_rule
 @option("--share", default=0.5, help="For cv: the share of each side that is predicted.")

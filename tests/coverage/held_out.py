@@ -1,4 +1,4 @@
-"""Processes that were added after the methods were fixed. Each maps a numpy Generator to (arguments, effect)."""
+"""Processes that were added after the methods were fixed, in the form of those in `curved`."""
 
 import numpy as np
 from scipy.signal import lfilter

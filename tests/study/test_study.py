@@ -199,3 +199,11 @@ def test_an_outcome_of_a_lazy_window_counts_its_gaps_beyond_it(rows, tmp_path):
     rows.to_parquet(path := tmp_path / "rows.parquet")
     bands = bws.rd_bands(["y", "other"], "x", data=path, h_range=(0.2, 0.4))
     assert [(band.n_obs, band.n_dropped) for band in bands.values()] == [(1800, 200), (2000, 0)]
+
+
+def test_all_selectors_at_once(rows):
+    table = bws.select_bandwidth("y", "x", data=rows, method="all").table.set_index("method")
+    assert len(table) == 10
+    assert (
+        table.h_left["certwo"] == bws.select_bandwidth("y", "x", data=rows, method="certwo").h_left
+    )
