@@ -165,6 +165,11 @@ class Problem:
             )
             if was_cut:
                 sample = replace(sample, notes=(*sample.notes, _long_memory(sample, serial)))
+        elif not sample.windowed and serial > (reach := min(problem.extents)):
+            raise InputError(
+                f"serial={serial:g} leaves a side with one block, since it reaches only {reach:g} "
+                "from the cutoff. Give a shorter length, or True."
+            )
         return cls(sample.in_blocks(serial), options, table)
 
     def _outcome_series(self) -> Iterator[list[Series]]:

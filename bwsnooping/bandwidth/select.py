@@ -84,6 +84,7 @@ def select_bandwidth(
     -------
     BandwidthChoice
         With `h`, `b`, `rho`, each side's `h_left` to `b_right`, `table` and `summary()`.
+        With ``method="all"``, a result whose `table` has a row for each of rdrobust's ten.
 
     References
     ----------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -84,9 +85,7 @@ class Columns:
             self,
             treated=arguments.choice("treated", self.treated, TREATED),
             donut=arguments.number("donut", self.donut, 0),
-            serial=bool(self.serial)
-            if isinstance(self.serial, bool | np.bool_)
-            else arguments.positive("serial", self.serial),
+            serial=_checked_serial(self.serial),
         )
         data, beyond = self.data, Beyond()
         if is_lazy(data):
@@ -223,6 +222,16 @@ def collect(
     """
     table = Columns(data, numeric, **options).read(Reading(reach, needs_all_rows), 1, keep_gaps)
     return warned(table.sample(keep_gaps))
+
+
+def _checked_serial(serial: Any) -> bool | float:
+    if isinstance(serial, datetime.timedelta | np.timedelta64):
+        raise InputError(f"serial={serial!r} must be a number: with dates, the length in days.")
+    return (
+        bool(serial)
+        if isinstance(serial, bool | np.bool_)
+        else arguments.positive("serial", serial)
+    )
 
 
 def _names(table: LazyTable, columns: Mapping[str, Any]) -> dict[str, list[str] | None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,18 @@ _WHICH_PAIR = (
     "From rdrobust's table, give the robust interval, with rho = h / b. The estimate and standard "
     "error printed beside it make no allowance for bias."
 )
-_BY_ROW = ("estimate", "se", "p_value", "ratio", "rho", "order", "kernel")
+_BY_ROW = (
+    "estimate",
+    "se",
+    "p_value",
+    "ratio",
+    "bandwidths",
+    "rho",
+    "order",
+    "deriv",
+    "kernel",
+    "alpha",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -182,8 +194,10 @@ def _pair(estimate: Any, se: Any, interval: Any, p_value: Any, alpha: float) -> 
         low, high = arguments.interval("interval", interval)
         return (low + high) / 2, (high - low) / 2 / normal.upper_quantile(alpha / 2)
     if given == [True, False, False, True]:
-        tail = arguments.number("p_value", p_value, 1e-300, 1 - 1e-9) / 2
-        return estimate, abs(arguments.number("estimate", estimate)) / normal.upper_quantile(tail)
+        size = abs(arguments.number("estimate", estimate))
+        if not (size and 0 < arguments.number("p_value", p_value, 0, 1) < 1):
+            raise InputError("An estimate of 0, or a p_value of 0 or 1, tells no se. Give se.")
+        return estimate, size / normal.upper_quantile(p_value / 2)
     raise InputError("Give estimate with se, or estimate with p_value, or interval alone.")
 
 
@@ -196,7 +210,11 @@ def _adjust_each(given: dict[str, Any]) -> Listing:
     table = read_table(source) if isinstance(source, str | os.PathLike) else pd.DataFrame(source)
     found = []
     for place, row in enumerate(table.to_dict("records"), 1):
-        known = {str(name): value for name, value in row.items() if not pd.isna(value)}
+        known = {
+            re.sub("[- ]", "_", str(name).strip().lower()): value
+            for name, value in row.items()
+            if np.ndim(value) or not pd.isna(value)
+        }
         own = {name: known[name] for name in _BY_ROW if name in known}
         # An interval is the robust one where a table has both, so it goes first.
         if "lower" in known and "upper" in known:
@@ -205,7 +223,7 @@ def _adjust_each(given: dict[str, Any]) -> Listing:
         elif "se" in own:
             own.pop("p_value", None)
         try:
-            found.append(adjust(**given | own))
+            found.append(adjust(**given | _from_cells(own)))
         except InputError as error:
             raise InputError(f"Row {place} of the estimates: {error}") from None
     if not found:
@@ -220,6 +238,19 @@ def _adjust_each(given: dict[str, Any]) -> Listing:
     return Listing(
         columns, settings, notes=tuple(dict.fromkeys(n for one in found for n in one.notes))
     )
+
+
+def _from_cells(own: dict[str, Any]) -> dict[str, Any]:
+    """A row's arguments. Its own search takes the place of the call's."""
+    if "estimate" in own:
+        own["estimate"] = arguments.number("estimate", own["estimate"])
+    if isinstance(listed := own.get("bandwidths"), str):
+        try:
+            own["bandwidths"] = [float(one) for one in re.split(r"[,;\s]+", listed.strip())]
+        except ValueError:
+            raise InputError(f"bandwidths must be numbers such as 1,2,4; got {listed!r}.") from None
+    has_search = "ratio" in own or "bandwidths" in own
+    return {"ratio": None, "bandwidths": None, **own} if has_search else own
 
 
 def breakdown_ratio(

@@ -100,7 +100,7 @@ def test_the_report_and_the_command_take_it(tmp_path):
         assert json.loads(CliRunner().invoke(main, words).stdout)["settings"]["serial"] == length
 
 
-@pytest.mark.parametrize("serial", [0, -3, "yes", 1e-300])
+@pytest.mark.parametrize("serial", [0, -3, "yes", 1e-300, 1000, np.timedelta64(2, "W")])
 def test_a_bad_length_is_refused(serial):
     with pytest.raises(bws.InputError, match="serial"):
         bws.rd_effect("y", "x", data=DATA, serial=serial)
@@ -161,3 +161,8 @@ def test_it_covers_where_the_plain_interval_does_not():
     serial, plain = np.mean([[fit.contains(1) for fit in pair] for pair in fits], axis=0)
     assert serial >= 0.9
     assert plain < 0.75
+
+
+def test_a_curves_limits_warn_too():
+    with pytest.warns(errors.DependenceWarning):
+        bws.rd_plot("y", "x", data=DATA, limits=True, draw=False)

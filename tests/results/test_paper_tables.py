@@ -300,3 +300,18 @@ def test_a_failed_save_leaves_the_page_and_its_folder_together(data, tmp_path, m
     with pytest.raises(bws.InputError, match="No space"):
         new.save(tmp_path / "r.html")
     assert {p: p.read_bytes() for p in tmp_path.rglob("*.*")} == before
+
+
+def test_each_row_of_estimates_may_have_its_own_search():
+    rows = pd.DataFrame({"Estimate": 2, "se": 1, " Order": 2, "bandwidths": ["1,2,4", [1, 2, 4]]})
+    wanted = bws.finite_critical_value([1, 2, 4], order=2)
+    assert bws.adjust(rows, ratio=2).table.critical_value.tolist() == [wanted] * 2
+    with pytest.raises(bws.InputError, match="Row 1 of the estimates: estimate must be"):
+        bws.adjust({"estimate": ["2**"], "se": [1]}, ratio=2)
+
+
+def test_specifications_may_be_a_list(data):
+    study = bws.RdStudy("y0", "x", data=data)
+    assert study.table(None, [{}, {"order": 2}]).tidy().order.tolist() == [1, 2]
+    with pytest.raises(bws.InputError, match="specifications must"):
+        study.table(None, {"a": None})

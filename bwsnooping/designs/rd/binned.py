@@ -25,6 +25,7 @@ from bwsnooping.local import Side, SingularFit
 from bwsnooping.local.single import fitted_polynomial
 from bwsnooping.notes import unused, warned
 from bwsnooping.problem import FitOptions, Problem
+from bwsnooping.results.notes import shared_noise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -197,6 +198,9 @@ def binned_means(problem: Problem, request: PlotRequest) -> BinnedMeans:
     notes = [*sample.notes, *sample.at_cutoff_notes((sides[0].distance, sides[1].distance))]
     if sample.clusters and not request.limits:
         notes.append(unused("cluster", "it applies to the curves' limits, which limits=True draws"))
+    if request.limits:
+        whole = problem.less_controls
+        notes += shared_noise(sample, "y", whole, [side.columns for side in whole], 0.0)
     shown = [_within(*parts) for parts in zip(sides, views, SIDES, strict=True)]
     if sample.covariate_labels or sample.absorbed:
         names = list(problem.controls.covariates)

@@ -34,6 +34,7 @@ from bwsnooping.designs.rd.options import BandRequest, method_in_words
 from bwsnooping.designs.rd.report.plan import coded_among, design_facts
 from bwsnooping.designs.rd.report.result import RdReport
 from bwsnooping.designs.rd.report.run import rd_report, whole_report
+from bwsnooping.errors import InputError
 from bwsnooping.honest.analysis import with_kernel
 from bwsnooping.honest.interval import honest_interval, rd_honest
 from bwsnooping.honest.result import HonestInterval
@@ -393,9 +394,18 @@ class RdStudy:
             The method that gives each cell.
         """
         fit, cells = arguments.choice("fit", fit, ("estimate", "effect", "honest")), {}
+        named: Any = specifications or [{}]
+        if isinstance(named, list | tuple):
+            named = {f"({place})": own for place, own in enumerate(named, 1)}
+        if not isinstance(named, Mapping) or not all(
+            isinstance(o, Mapping) for o in named.values()
+        ):
+            raise InputError(
+                "specifications must hold a dict of options for each column, such as {'order': 2}."
+            )
         for y in texts("outcomes", outcomes) or [""]:
             study, row = self.but(y=y) if y else self, {}
-            for name, own in (specifications or {"(1)": {}}).items():
+            for name, own in named.items():
                 shared = {key: value for key, value in own.items() if key in self._given}
                 rest = {key: value for key, value in own.items() if key not in shared}
                 row[name] = getattr(study.but(**shared), fit)(**rest)
