@@ -11,10 +11,16 @@ from numpy.typing import ArrayLike
 from bwsnooping import arguments, limits
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.bandwidth import cct, usable
-from bwsnooping.bandwidth.choice import IK_METHODS, METHODS, BandwidthChoice, Selection
+from bwsnooping.bandwidth.choice import (
+    IK_METHODS,
+    METHODS,
+    RDROBUST_METHODS,
+    BandwidthChoice,
+    Selection,
+)
 from bwsnooping.bandwidth.cross_validation import cross_validate
 from bwsnooping.bandwidth.ik import PlugIn
-from bwsnooping.bandwidth.options import RDROBUST_METHODS, refuse_unhonoured, settings
+from bwsnooping.bandwidth.options import refuse_unhonoured, settings
 from bwsnooping.bandwidth.rows import outcome_alone, rows_used, selector_rows
 from bwsnooping.columns import Reading
 from bwsnooping.errors import InputError, SelectorWarning

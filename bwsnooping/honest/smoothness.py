@@ -19,7 +19,7 @@ from bwsnooping.local import JumpFit, Side, Sides, SingularFit, Specification, a
 from bwsnooping.local.single import fitted_polynomial
 from bwsnooping.problem import Problem
 from bwsnooping.storage import Stored
-from bwsnooping.threads import threads_for
+from bwsnooping.threads import map_threads, threads_for
 
 CLASS_NAMES = {"holder": "Hölder class", "taylor": "Taylor class"}
 RULE_ORDER = 4
@@ -63,7 +63,9 @@ class Smoothness(Stored):
         if self.bounds:
             return self
         sides, count = problem.less_controls, 1 + ("treatment" in problem.sample.values)
-        return replace(self, bounds=tuple(cautious_curvature(sides, i) for i in range(count)))
+        return replace(
+            self, bounds=tuple(cautious_curvature(sides, i, problem.threads) for i in range(count))
+        )
 
     @property
     def setting(self) -> float | list[float] | None:
@@ -100,17 +102,23 @@ def largest_curvature(sides: Sequence[Side], column: int = 0) -> float:
     return float(bound)
 
 
-def cautious_curvature(sides: Sides, column: int = 0) -> float:
+def cautious_curvature(sides: Sides, column: int, threads: int) -> float:
     """The larger of the rule of thumb, and the same on each side's nearest rows.
 
     Where x has long tails, a quartic over all of it is flat where the mean bends.
     """
-    bound = largest_curvature(sides, column)
-    for side in sides:
-        nearest = side.within(side.distance[int(_NEAREST_SHARE * (len(side.distance) - 1))])
-        with contextlib.suppress(InputError):
-            bound = max(bound, largest_curvature([nearest], column))
-    return bound
+
+    def of_part(is_whole: bool) -> float:
+        if is_whole:
+            return largest_curvature(sides, column)
+        bounds = [0.0]
+        for side in sides:
+            nearest = side.within(side.distance[int(_NEAREST_SHARE * (len(side.distance) - 1))])
+            with contextlib.suppress(InputError):
+                bounds.append(largest_curvature([nearest], column))
+        return max(bounds)
+
+    return max(map_threads(of_part, [True, False], threads))
 
 
 def evident_curvature(sides: Sides) -> float:

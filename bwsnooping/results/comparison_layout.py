@@ -169,8 +169,8 @@ class Layout:
             )
             by = " or ".join(sorted(starred, key=lambda kind: kind == "small-sample"))
             sentences.append(f"{', '.join(levels)}, by the {by} p-value{where}.")
-        if "small-sample" in starred and style.inference is None:
-            sentences.append("With a small-sample p-value goes its standard error.")
+            if "small-sample" in starred and style.inference is None:
+                sentences.append("With a small-sample p-value goes its standard error.")
         return " ".join([*sentences, *(self._given.get("notes") or ())])
 
 
