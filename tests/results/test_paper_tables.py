@@ -198,6 +198,12 @@ def test_labels_reach_axes_and_can_be_overridden(data):
     assert bws.rd_band("age", "x", data=data).plot().get_ylabel() == "Effect on Age at the test"
 
 
+def test_labels_reach_the_checks_figures(data):
+    study = bws.RdStudy("age", "x", data=data)
+    assert study.manipulation().plot().get_xlabel() == "Test score"
+    assert study.placebos(n_grid=2).plot().axes[0].get_ylabel() == "Jump in Age at the test"
+
+
 def test_spss_labels_are_kept(tmp_path):
     pyreadstat = pytest.importorskip("pyreadstat")
     own = {"column_labels": ["Took part"], "variable_value_labels": {"t": {1: "Yes", 2: "No"}}}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
@@ -53,9 +53,6 @@ class BalanceCheck(Check):
     The columns that start with `usual_` are the usual test of one covariate: rdrobust's estimate,
     se and robust p-value at one bandwidth, with the rows and the fitted means there.
     """
-
-    titles: Mapping[str, str] = field(default_factory=dict)
-    """By column name, what tables and figures call it, if that differs."""
 
     @property
     def labelled(self) -> pd.DataFrame:

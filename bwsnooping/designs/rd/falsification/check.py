@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -36,6 +36,8 @@ class Check(Result):
     n_obs: int
     settings: Mapping[str, Any]
     notes: tuple[str, ...] = ()
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """By column name, what tables and figures call it, if that differs."""
     _not_in_json = ("joint", "overview")
 
     @property

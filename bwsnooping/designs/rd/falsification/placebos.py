@@ -189,6 +189,7 @@ def check_placebos(problem: Problem, given: Mapping[str, Any]) -> PlaceboCheck:
         settings=fits.settings({"cutoffs": places, "donuts": sizes, **outcome_settings(sample)}),
         notes=tuple(dict.fromkeys([*fits.notes(), *holed.notes(), *joint.notes_on_critical_value])),
         cutoff=sample.cutoff,
+        titles=sample.titles,
         donuts=donuts,
     )
 

@@ -32,6 +32,7 @@ def plot_balance(check: Check, ax: Axes | None = None) -> Axes:
 def plot_placebos(check: Check, cutoff: float, donuts: pd.DataFrame) -> Figure:
     """The false cutoffs, and beside them any donuts."""
     settings = check.settings
+    x, y = (check.titles.get(settings[name], settings[name]) for name in "xy")
     figure = plotting.new_figure((PAGE[0], 3.4))
     ax = plotting.axes(figure.add_subplot(1, 1 + (len(donuts) > 1), 1))
     _along(ax, check.overview, "cutoff", check.alpha)
@@ -42,8 +43,8 @@ def plot_placebos(check: Check, cutoff: float, donuts: pd.DataFrame) -> Figure:
         low, high = ax.get_ylim()
         ax.set_ylim(min(low, true - 0.08 * (high - true)), max(high, true + 0.08 * (true - low)))
     origin = f", counted from {settings['cutoff']}" if isinstance(settings["cutoff"], str) else ""
-    ax.set_xlabel(plotting.plain(f"Cutoff in {settings['x']}{origin}"), wrap=True)
-    ax.set_ylabel(plotting.plain(f"Jump in {settings['y']}"), wrap=True)
+    ax.set_xlabel(plotting.plain(f"Cutoff in {x}{origin}"), wrap=True)
+    ax.set_ylabel(plotting.plain(f"Jump in {y}"), wrap=True)
     _title(ax, f"False cutoffs: overall {words.p_value(check.p_value)}")
     if len(donuts) > 1:
         right = plotting.axes(figure.add_subplot(1, 2, 2))

@@ -146,7 +146,7 @@ def density_jumps(
     description = Description(
         title="Manipulation band",
         method=f"{difference_words(sample.sign)}, {how.words(sample)}",
-        effect=f"Jump in the density of {name}",
+        effect=f"Jump in the density of {sample.title('x')}",
         target=_TARGET,
         range_source="as given" if is_given else "the default",
     )

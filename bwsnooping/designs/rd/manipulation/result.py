@@ -61,7 +61,9 @@ class ManipulationTest(Result):
     _unit: str | None
     _sign: int
     _method_words: str
-    _not_in_json = ("_tallies", "_cutoff", "_unit", "_sign", "_method_words")
+    _title: str = ""
+    """What the axis calls x, if not by its name."""
+    _not_in_json = ("_title", "_tallies", "_cutoff", "_unit", "_sign", "_method_words")
 
     @property
     def statistic(self) -> float:
@@ -216,7 +218,7 @@ def _plot_densities(test: ManipulationTest, ax: Axes | None, legend: bool) -> Ax
         ax.plot(cutoff, density, "o", color="black", markerfacecolor=face, markersize=5, zorder=3)
     ax.axvline(cutoff, **plotting.ZERO)
     ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
-    name, given = test.settings["x"], test.settings["cutoff"]
+    name, given = test._title or test.settings["x"], test.settings["cutoff"]
     if isinstance(given, str):
         name = f"{name}, {test._unit} from {given}" if test._unit else f"{name} minus {given}"
     ax.set_xlabel(plotting.plain(name))

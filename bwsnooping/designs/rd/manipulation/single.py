@@ -159,6 +159,7 @@ def density_test(
         notes=tuple(notes),
         _tallies=tallies,
         _cutoff=sample.cutoff,
+        _title=sample.title("x"),
         _unit=sample.x_unit,
         _sign=sample.sign,
         _method_words=how.words(sample),
