@@ -71,9 +71,8 @@ def test_the_stages_are_sharp_fits_at_the_same_bandwidths():
     for stage, column in ((fit.first_stage, "t"), (fit.reduced_form, "y")):
         sharp = bws.rd_estimate(column, "x", data=DATA, **same)
         for name, value in vars(stage).items():
-            assert value == pytest.approx(
-                getattr(sharp, name), rel=1e-9 if isinstance(value, float) else None
-            )
+            own = getattr(sharp, name)
+            assert value == (pytest.approx(own, rel=1e-9) if isinstance(value, float) else own)
 
 
 def test_the_means_are_each_sides_weighted_line_at_the_cutoff():

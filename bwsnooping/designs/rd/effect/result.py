@@ -221,10 +221,11 @@ class RdEffect(Result, Tabulated):
         share, line = (1 / 8, "a straight line")
         if given["smoothness_class"] == "taylor":
             share, line = (1 / 2, "its tangent at the cutoff")
-        bends = " and that of ".join(
-            f"{name} by at most {words.short(bound * h * h * share, 2)}"
-            for name, bound in bounds.items()
-        ).replace(" by at most", f" departs from {line} by at most", 1)
+        gaps = {name: words.short(bound * h * h * share, 2) for name, bound in bounds.items()}
+        outcome = given["y"]
+        bends = f"{outcome} departs from {line} by at most {gaps.pop(outcome)}"
+        for treatment, gap in gaps.items():
+            bends += f" and that of {treatment} by at most {gap}"
         source = "by a rule of thumb" if given["smoothness"] is None else "as given"
         listed = " and ".join(words.short(bound, 3) for bound in bounds.values())
         return (

@@ -75,6 +75,7 @@ class RdReport(Result):
         checks = [self.sections[name] for name in CHECKS]
         ran = [one for one in checks if one.ran]
         against = [one.title.lower() for one in ran if one.finding == CONCERN]
+        doubted = [one.title.lower() for one in ran if one.finding == INCONCLUSIVE]
         said = "No check of the design could run."
         if against:
             said = (
@@ -83,13 +84,13 @@ class RdReport(Result):
                 "Each allows for its own search, but not for the other checks."
             )
         elif ran:
+            rejects = "clearly rejects" if doubted else "rejects"
             said = (
-                f"No check of the design rejects, of the {len(ran)} that ran. That does not show "
+                f"No check of the design {rejects}, of the {len(ran)} that ran. That does not show "
                 "that the design is valid: a check can miss a violation, above all in a small "
                 "sample."
             )
-        if doubted := [one.title.lower() for one in ran if one.finding == INCONCLUSIVE]:
-            said = said.replace("of the design rejects", "of the design clearly rejects")
+        if doubted:
             said += f" Inconclusive: {', '.join(doubted)}."
         missing = [one.title.lower() for one in self.judged if not one.ran]
         return f"{said} Not run: {', '.join(missing)}." if missing else said
