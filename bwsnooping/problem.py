@@ -17,7 +17,7 @@ import numpy as np
 from bwsnooping import arguments, limits
 from bwsnooping._core.ordering import count_distinct
 from bwsnooping._typing import Alternative, BoolArray, FloatArray, IntArray
-from bwsnooping.columns import Columns, Reading, Sample, Table
+from bwsnooping.columns import Columns, Factor, Reading, Sample, Table
 from bwsnooping.columns.assignment import CUTOFF_IS_LEFT, as_typed, just_below
 from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.columns.dummies import WithDummies
@@ -84,9 +84,8 @@ class FitOptions:
         name = checked_variance(vce, cluster is not None or serial is not False)
         neighbors = arguments.integer("neighbors", neighbors, 1, limits.MAX_NEIGHBORS)
         exact_ties = arguments.flag("exact_ties", exact_ties)
-        for option, is_given in (("neighbors", neighbors != 3), ("exact_ties", exact_ties)):
-            if is_given and not variance_named(name).from_neighbors:
-                notes.append(unused(option, "it applies only to vce='nn', without cluster"))
+        if neighbors != 3 and not variance_named(name).from_neighbors:
+            notes.append(unused("neighbors", "it applies only to vce='nn', without cluster"))
         is_auto = isinstance(small_sample, str) and small_sample == "auto"
         return cls(
             shape,
@@ -105,8 +104,9 @@ class FitOptions:
 class Controls:
     """What a fit adjusts for. The largest factor is absorbed, whichever option names it."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, outcome: str) -> None:
         self._sample, self._factors = sample, {**sample.factors, **sample.absorbed}
+        self._outcome = outcome
         sizes = {name: len(factor.levels) for name, factor in self._factors.items()}
         self._absorbed = max(sizes, key=sizes.__getitem__, default=None)
         self.levels: IntArray | None = None
@@ -135,8 +135,23 @@ class Controls:
                     f"the {len(factor.levels):,} levels of {name} those pass the limit of "
                     f"{limits.MAX_COVARIATES}. Absorb one column that combines both, or drop one."
                 )
-            covariates |= factor.dummies(name)
+            covariates |= self._nearest_first(factor).dummies(name)
         return covariates
+
+    def _nearest_first(self, factor: Factor) -> Factor:
+        """A level that a window lacks gets the first one's effect, so no label may set the order.
+
+        Levels go by their nearest row, then by their mean outcome.
+        """
+        sample, count = self._sample, len(factor.levels)
+        weights = sample.values.get("weights", np.ones(len(factor.codes)))
+        distance = as_typed(np.abs(sample["x"] - sample.cutoff), sample.decimals)
+        nearest = np.full(count, np.inf)
+        np.minimum.at(nearest, factor.codes, np.where(weights > 0, distance, np.inf))
+        outcome = sample.values.get(self._outcome, distance)
+        totals, mass = (np.bincount(factor.codes, own) for own in (weights * outcome, weights))
+        order = np.lexsort((totals / mass.clip(1e-300), nearest))
+        return Factor(np.argsort(order)[factor.codes], factor.levels[order])
 
 
 class Problem:
@@ -214,7 +229,7 @@ class Problem:
     @cached_property
     def controls(self) -> Controls:
         """What the fits adjust for."""
-        return Controls(self.sample)
+        return Controls(self.sample, self.outcome)
 
     @cached_property
     def extents(self) -> Pair:
@@ -286,7 +301,7 @@ class Problem:
         return regression.adjusted(left), regression.adjusted(right)
 
     def owned_sides(self, reach: float | Pair) -> Sides:
-        """The same, for a result to keep."""
+        """`sides`, for a result to keep: they hold no wider sort alive."""
         left, right = self.sides(reach)
         return left.owned(), right.owned()
 

@@ -8,6 +8,8 @@ Calonico, Cattaneo, Farrell and Titiunik (2017).
 
 import statistics
 
+import numpy as np
+
 from bwsnooping.bandwidth.choice import Selection
 from bwsnooping.bandwidth.rdrobust_steps import FiniteSampleSteps
 from bwsnooping.bandwidth.rows import SelectorRows
@@ -47,5 +49,5 @@ def rdrobust_bandwidths(
 def _coverage_factor(rows: SelectorRows, order: int) -> float:
     """cerrd over mserd (Calonico, Cattaneo and Farrell 2020). Clusters count on each side."""
     n = sum(len(s.distance) if s.cluster is None else int(s.cluster.max()) + 1 for s in rows.sides)
-    second = [len(set(codes.tolist())) for codes in rows.second_cluster if codes is not None]
+    second = [len(np.unique(s.second_cluster)) for s in rows.sides if s.second_cluster is not None]
     return float(min(n, sum(second) or n) ** (-order / ((3 + order) * (3 + 2 * order))))

@@ -1,15 +1,18 @@
 """Where rdrobust's selectors depart from the steps of the 2014 rule."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bwsnooping._core import ordering
 from bwsnooping._typing import FloatArray
 from bwsnooping.bandwidth.constants import silverman_constant
 from bwsnooping.bandwidth.rows import SelectorRows
-from bwsnooping.bandwidth.steps import JUST_PAST, LEAST_DISTINCT, Pair, Steps
+from bwsnooping.bandwidth.steps import JUST_PAST, LEAST_DISTINCT, Combined, Pair, Steps
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS, Kernel
-from bwsnooping.local import Specification
+from bwsnooping.local import Side, Specification
+from bwsnooping.local.absorb import Absorbed, effects_on_side
 from bwsnooping.local.single import Coefficient
 from bwsnooping.notes import Note
 from bwsnooping.threads import map_threads
@@ -72,21 +75,42 @@ class FiniteSampleSteps(Steps):
         """The estimate's own."""
         return self.spec.kernel
 
-    def combination(self, fit: Coefficient) -> FloatArray:
-        """The outcome less the covariates, or a ratio's linear approximation."""
-        outcomes, dropped = fit.adjusted_outcomes()
-        # That a window lacks some absorbed levels is usual, and needs no word.
-        self.dropped.update(np.flatnonzero(dropped[: len(self.rows.covariates)]).tolist())
+    def outcome(self, side: Side, spec: Specification) -> Combined:
+        """The outcome less the controls, or a ratio's linear approximation."""
+        if len(side.columns) == 1 and side.levels is None:
+            return super().outcome(side, spec)
+        spec, rows = replace(spec, fuzzy=self.rows.fuzzy), side.within(self.narrow)
+        if side.levels is None:
+            fit = Coefficient(rows, self.narrow, spec)
+            outcomes, dropped = fit.adjusted_outcomes()
+            mixture, effects = self._mixture(outcomes @ fit.derivatives), None
+        else:
+            absorbed = self._centred(effects_on_side(rows, self.narrow, spec))
+            outcomes, dropped = absorbed.combinations, absorbed.dropped
+            fit = Coefficient(absorbed.taken_from(rows), self.narrow, spec)
+            mixture = self._mixture(fit.derivatives)
+            effects = mixture @ absorbed.effects
+        self.dropped.update(np.flatnonzero(dropped).tolist())
+        return Combined(side, mixture @ outcomes, effects)
+
+    def _centred(self, absorbed: Absorbed) -> Absorbed:
+        """With effects that average zero in the sample, since a ratio depends on the intercepts."""
+        shares = self.rows.level_shares
+        assert shares is not None
+        means = absorbed.effects.take(np.arange(len(shares)), axis=1, mode="clip") @ shares
+        return replace(absorbed, effects=absorbed.effects - means[:, None])
+
+    def _mixture(self, derivatives: FloatArray) -> FloatArray:
+        """Weights on the outcome and any treatment: the delta method, on this side's own ratio."""
         if not self.ratio:
-            return outcomes[0]
-        # The delta method, on this side's own ratio of derivatives.
-        outcome, treatment = outcomes @ fit.derivatives
+            return np.eye(len(derivatives))[0]
+        outcome, treatment = derivatives
         if not treatment:
             raise InputError(
                 "treatment has no level or slope of its own on a side of the cutoff, so the fuzzy "
                 "bandwidth is undefined. Leave treatment out, or drop covariates that determine it."
             )
-        return (outcomes[0] - outcome / treatment * outcomes[1]) / treatment
+        return np.array([1, -outcome / treatment]) / treatment
 
     def bias_constant(self, in_window: float, order: int) -> float:
         """From the rows in the window."""

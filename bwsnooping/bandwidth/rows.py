@@ -1,5 +1,6 @@
-"""A sample's rows as the selectors use them: sorted, with fixed effects as dummies or taken out."""
+"""A sample's rows as the selectors use them: sorted, with fixed effects to absorb or taken out."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from bwsnooping.local.absorb import less_effects_of_all_rows
 from bwsnooping.notes import Note
 from bwsnooping.problem import Problem
 
-# Dummies are rdrobust's way. Its first window, on the smaller side, must hold each level's rows.
-_MOST_DUMMY_CELLS = 10_000_000
-_LEAST_ROWS_PER_LEVEL = 25
+# rdrobust fits the effects in its first window, which must hold a few rows of each level. That
+# window's share of the rows falls as their number to the power -1/5.
+_LEAST_ROWS_PER_LEVEL, _UP_TO_ROWS = 25, 12_500
 _MOST_BINS, _ROWS_PER_BIN, _SURVEYED_ROWS = 200, 50, 1000
 _ROWS_PER_BLOCK = 1 << 16
 
@@ -28,7 +29,8 @@ class SelectorRows(NamedTuple):
     sides: Sides
     fuzzy: bool = False
     covariates: tuple[str, ...] = ()
-    second_cluster: tuple[IntArray | None, IntArray | None] = (None, None)
+    level_shares: FloatArray | None = None
+    """Of the sample's weight, in each of the sides' levels."""
     notes: tuple[Note, ...] = ()
 
 
@@ -48,33 +50,28 @@ def selector_rows(problem: Problem) -> SelectorRows:
             f"treatment ({sample.labels['treatment']}) is constant, so there is no first stage. "
             "Check the column, or leave treatment out for a sharp design."
         )
-    factors, notes = {**sample.factors, **sample.absorbed}, []
-    if not _dummies_suit(sample):
-        covariates = dict(sample.numeric_covariates)
-        columns = _without_effects([*outcomes, *covariates.values()], [*factors.values()], sample)
-        sides = problem.sides_of(columns)
+    factors, numeric = {**sample.factors, **sample.absorbed}, sample.numeric_covariates
+    if not factors:
+        # Dummies that the user made stay covariates, as in rdrobust.
+        is_plain = problem.controls.levels is None
+        sides = problem.sides() if is_plain else problem.sides_of([*outcomes, *numeric.values()])
+        return SelectorRows(sides, fuzzy, tuple(numeric))
+    if not _windows_can_fit([*factors.values()], sample):
+        columns = _without_effects([*outcomes, *numeric.values()], [*factors.values()], sample)
         taken_out = (
             f"To choose the bandwidth, the effects of {', '.join(factors)} were estimated from all "
             "rows and taken out, since they are too many to fit within each of the rule's windows."
         )
-        notes.append(Note(taken_out))
-    elif problem.controls.levels is None:
-        covariates, sides = dict(sample.covariates), problem.sides()
-    else:
-        covariates = dict(sample.covariates)
-        dummies = [d for factor in sample.absorbed.values() for d in factor.dummies("").values()]
-        numeric = sample.numeric_covariates
-        columns = [*covariates.values(), *dummies]
-        if fuzzy:
-            # The rule takes a ratio of levels, which must not be those of whichever level is first.
-            is_dummy = [name not in numeric for name in covariates] + [True] * len(dummies)
-            columns = [
-                own - np.average(own, weights=weights) if centre else own
-                for own, centre in zip(columns, is_dummy, strict=True)
-            ]
-        sides = problem.sides_of([*outcomes, *columns])
-    second = sides[0].second_cluster, sides[1].second_cluster
-    return SelectorRows(sides, fuzzy, tuple(covariates), second, tuple(notes))
+        return SelectorRows(problem.sides_of(columns), fuzzy, (*numeric,), None, (Note(taken_out),))
+    (left, right), controls = problem.sides(), problem.controls
+    assert controls.levels is not None
+    if fuzzy and len(factors) > 1:
+        # The rule takes a ratio of intercepts, which must not be those of one level.
+        means = [np.average(own, weights=weights) for own in controls.covariates.values()]
+        shift = np.r_[np.zeros(2 + len(numeric)), means[len(numeric) :]][:, None]
+        left, right = (replace(side, columns=side.columns - shift) for side in (left, right))
+    totals = np.bincount(controls.levels, weights)
+    return SelectorRows((left, right), fuzzy, tuple(numeric), totals / totals.sum())
 
 
 def has_weight(sample: Sample, spec: Specification, found: Selection, rows: slice) -> BoolArray:
@@ -97,14 +94,16 @@ def rows_used(sample: Sample, spec: Specification, found: Selection) -> tuple[in
     return both - right, right
 
 
-def _dummies_suit(sample: Sample) -> bool:
-    factors = [*sample.factors.values(), *sample.absorbed.values()]
-    n_levels = sum(len(factor.levels) for factor in factors)
-    if not n_levels:
-        return True
-    too_many = n_levels + len(sample.numeric_covariates) > limits.MAX_COVARIATES
-    too_thin = n_levels * _LEAST_ROWS_PER_LEVEL > sample.n_obs
-    return not (too_many or too_thin or n_levels * sample.n_obs > _MOST_DUMMY_CELLS)
+def _windows_can_fit(factors: list[Factor], sample: Sample) -> bool:
+    weights = sample.get("weights")
+    used = slice(None) if weights is None or weights.all() else weights > 0
+    sizes, n_rows = [len(own.subset(used).levels) for own in factors], len(sample["x"][used])
+    n_dummies = sum(sizes) - max(sizes) - (len(sizes) - 1)
+    rows_per_level = _LEAST_ROWS_PER_LEVEL * max(1, n_rows / _UP_TO_ROWS) ** (1 / 5)
+    return bool(
+        sum(sizes) * rows_per_level <= n_rows
+        and n_dummies + len(sample.numeric_covariates) <= limits.MAX_COVARIATES
+    )
 
 
 def _without_effects(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -16,7 +16,7 @@ from bwsnooping.errors import CollinearityWarning, InputError, SelectorWarning
 from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import Side, SingularFit, Specification
 from bwsnooping.local.sandwich import two_way_variance
-from bwsnooping.local.single import Coefficient, distinct_values, fitted_exactly, leading_rows
+from bwsnooping.local.single import Coefficient, distinct_values, fitted_exactly
 from bwsnooping.notes import Note
 from bwsnooping.numbering import factorized
 from bwsnooping.threads import map_threads
@@ -42,47 +42,38 @@ class Terms(NamedTuple):
     """Of the estimate of `bias`, which regularises it."""
 
 
+@dataclass(frozen=True, eq=False)
 class Combined:
-    """A combination of a side's columns, as one outcome.
+    """One outcome: a combination of a side's columns, less the effects of any levels."""
 
-    With `second_cluster`, the rows' codes in a second way of clustering, variances are two-way.
-    """
-
-    def __init__(self, side: Side, weights: FloatArray, second_cluster: IntArray | None) -> None:
-        self._side, self._weights, self._second_cluster = side, weights, second_cluster
+    side: Side
+    weights: FloatArray
+    effects: FloatArray | None = None
 
     def fit(self, bandwidth: float, spec: Specification) -> Coefficient:
         """The outcome's coefficient. Raises SingularFit."""
         return Coefficient(self._window(bandwidth), bandwidth, spec)
 
     def variance(self, fit: Coefficient) -> float:
-        """Of a coefficient from `fit`, or from a fit of all the side's columns."""
-        weights = self._weights if len(fit.side.columns) > 1 else np.ones(1)
-        first = fit.variance(weights)
-        if self._second_cluster is None:
+        """Of a coefficient from `fit`; two-way, if the side has two ways of clustering."""
+        first, rows = fit.variance(_ALONE), fit.side
+        if self.side.second_cluster is None:
             return first
-        rows = leading_rows(fit.side, fit.bandwidth)
         assert rows.cluster is not None
-        codes = self._second_cluster[: len(rows.distance)]
+        codes = self.side.second_cluster[: len(rows.distance)]
 
         def clustered_by(cluster: IntArray) -> float:
-            side = Side(rows.distance, rows.columns, rows.weights, factorized(cluster)[0])
-            return Coefficient(side, fit.bandwidth, fit.spec).variance(weights)
+            side = replace(rows, cluster=factorized(cluster)[0])
+            return Coefficient(side, fit.bandwidth, fit.spec).variance(_ALONE)
 
         second, both = clustered_by(codes), clustered_by(rows.cluster * (codes.max() + 1) + codes)
         return float(two_way_variance(first, second, both))
 
     def _window(self, bandwidth: float) -> Side:
-        side = self._side
-        rows = leading_rows(
-            Side(side.distance, side.columns[:1], side.weights, side.cluster), bandwidth
-        )
-        if len(side.columns) == 1:
-            return rows
-        outcome = np.zeros(len(rows.distance))
-        for weight, column, center in zip(self._weights, side.columns, side.center(), strict=True):
-            if weight:
-                outcome += weight * (column[: len(outcome)] - center)
+        rows = self.side.within(bandwidth)
+        outcome = rows.combined(self.weights)
+        if self.effects is not None and rows.levels is not None:
+            outcome = outcome - self.effects.take(rows.levels, mode="clip")
         return Side(rows.distance, outcome[None], rows.weights, rows.cluster)
 
 
@@ -127,6 +118,7 @@ def shared_sums(side: Side, spec: Specification) -> PrefixSums | None:
     if not (
         is_small
         and len(side.columns) == 1
+        and side.levels is None
         and spec.variance.from_neighbors
         and side.distance[-1] > 0
     ):
@@ -148,9 +140,7 @@ class Steps:
         typical = max(float(s.distance[len(s.distance) // 2] or s.distance[-1]) for s in self.sides)
         if not 1 / _SAFE_SCALE < typical < _SAFE_SCALE:
             self.unit = 2.0 ** math.frexp(typical)[1]
-            self.sides = [
-                Side(s.distance / self.unit, s.columns, s.weights, s.cluster) for s in self.sides
-            ]
+            self.sides = [replace(s, distance=s.distance / self.unit) for s in self.sides]
         self.ends = float(self.sides[0].distance[-1]), float(self.sides[1].distance[-1])
         self.nearest = [distinct_values(side.distance, LEAST_DISTINCT) for side in self.sides]
         self.shared = self.on_each_side(lambda place: shared_sums(self.sides[place], spec))
@@ -172,7 +162,7 @@ class Steps:
         if (shared := self.shared[place]) is not None and shared.is_noisy(self.narrow):
             return [False]
         spec = replace(self.spec, fuzzy=self.rows.fuzzy)
-        return fitted_exactly(leading_rows(self.sides[place], self.narrow), self.narrow, spec)
+        return fitted_exactly(self.sides[place], self.narrow, spec)
 
     def run(self, target: str) -> tuple[float, ...]:
         """h on the left and right, then b: for the limits' 'difference', 'sum', or 'each'."""
@@ -280,12 +270,12 @@ class Steps:
         if found := shared and shared.fit(
             self.narrow, self.spec.kernel.coefficients, order, deriv, True
         ):
-            outcome, (_, bias, variance) = Combined(side, _ALONE, None), found
+            outcome, (_, bias, variance) = Combined(side, _ALONE), found
         else:
-            spec = replace(self.spec, order=order, deriv=deriv, fuzzy=self.rows.fuzzy)
+            spec = replace(self.spec, order=order, deriv=deriv)
             try:
-                fit = Coefficient(leading_rows(side, self.narrow), self.narrow, spec)
-                outcome = Combined(side, self.combination(fit), self.rows.second_cluster[place])
+                outcome = self.outcome(side, spec)
+                fit = outcome.fit(self.narrow, spec)
                 bias, variance = fit.bias, outcome.variance(fit)
             except SingularFit:
                 raise self.too_sparse(place, self.narrow, order) from None
@@ -343,9 +333,9 @@ class Steps:
         """Of the fit to a whole side, in the first step."""
         return KERNELS["uniform"]
 
-    def combination(self, fit: Coefficient) -> FloatArray:
-        """The weights on the side's columns whose coefficient the step is about."""
-        return _ALONE
+    def outcome(self, side: Side, spec: Specification) -> Combined:
+        """What the step with this fit is about. Raises SingularFit."""
+        return Combined(side, _ALONE)
 
     def bias_constant(self, in_window: float, order: int) -> float:
         """What the next order's coefficient is multiplied by in the bias."""

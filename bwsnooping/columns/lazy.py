@@ -118,7 +118,9 @@ class LazyTable:
 
             # polars takes these names as patterns, so the columns go by position, through Arrow.
             places = map(self.empty.columns.index, names)
-            return [apply(self.native.select(pl.nth(*places)).collect().to_arrow())]
+            query = self.native.select(pl.nth(*places))
+            parts = [apply(own.to_arrow()) for own in query.collect_batches(chunk_size=_BATCH_ROWS)]
+            return parts or [apply(query.collect().to_arrow())]
         if self.library == "polars":
             queries = function(nw.from_native(self.native.select(names).with_row_index(position)))
             # One by one: together, polars would hold the table in memory for both.

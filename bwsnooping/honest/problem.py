@@ -30,7 +30,7 @@ class HonestProblem:
         if problem.options.deriv:
             raise InputError(
                 "It is for a jump in the level, and this study is of a derivative. For a kink, "
-                "use the band with smoothness=."
+                "use rd_effect with deriv=1."
             )
         left, right = problem.extents
         if min(left, right or math.inf) < _NEAREST_REACH:

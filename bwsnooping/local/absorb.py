@@ -15,9 +15,11 @@ from bwsnooping._core import regression
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.local import group_sums
 from bwsnooping.local.adjustment import adjust_for_covariates
-from bwsnooping.local.regression import Piece, Products, count_levels
+from bwsnooping.local.polynomial import SingularFit
+from bwsnooping.local.regression import Piece, Products, Regressions, count_levels
 from bwsnooping.local.sides import Side
 from bwsnooping.local.specification import Specification
+from bwsnooping.local.windows import enough_rows, find_windows
 
 # Sums within a level add rows one by one, so a collinear column keeps more rounding error.
 _COLLINEAR = 1e-10
@@ -36,18 +38,18 @@ class Absorbed:
     combinations: FloatArray
     """For each outcome, the weights on a side's columns that take the covariates out of it."""
     effects: FloatArray
-    """By outcome and level."""
+    """By outcome and level. The last is the window's mean, for any level that it lacks."""
     dropped: BoolArray
     """The covariates that add nothing."""
     identified: bool
     """False if the levels or the covariates can take up the jump itself."""
     n_coefficients: int
 
-    def taken_from(self, side: Side, size: int) -> Side:
+    def taken_from(self, side: Side, size: int | None = None) -> Side:
         """The side's first rows, with the adjusted outcomes as their only columns."""
-        assert side.levels is not None
-        rows = side.head(size)
-        columns = self.effects.take(side.levels[:size], axis=1)
+        rows = side if size is None else side.head(size)
+        assert rows.levels is not None
+        columns = self.effects.take(rows.levels, axis=1, mode="clip")
         has_covariates = len(rows.columns) > len(columns)
         own = self.combinations @ rows.columns if has_covariates else rows.columns
         return replace(rows, columns=np.subtract(own, columns, out=columns), levels=None)
@@ -92,11 +94,11 @@ def summed_products(pieces: Sequence[Piece], spec: Specification) -> Iterator[Pr
     return map(joined, *map(of_piece, pieces))
 
 
-def fixed_effects(products: Products, spec: Specification) -> Absorbed:
+def fixed_effects(products: Products, spec: Specification, n_pieces: int = 2) -> Absorbed:
     """One regression on the sides' polynomials, their covariates and their levels."""
     gram, sums, wanted = products
     m, terms = spec.n_outcomes, spec.order + 1
-    n_columns = len(gram) - 2 * terms
+    n_columns, sums = len(gram) - n_pieces * terms, np.vstack([sums, np.zeros(len(gram))])
     between, total, n_levels = regression.between_levels(sums, n_columns, terms)
     # The powers are swept before the covariates, so that it is a covariate that gets dropped.
     order = np.array([*range(m), *range(n_columns, len(gram)), *range(m, n_columns)])
@@ -112,12 +114,23 @@ def fixed_effects(products: Products, spec: Specification) -> Absorbed:
     identified = not (dropped & (jumps > _NO_JUMP * sizes * np.abs(wanted).max())).any()
     return Absorbed(
         combinations[:m, :n_columns],
-        # A level with rows in the pilot's window alone gets the mean effect, whatever it is called.
         regression.level_means(sums, n_columns, terms, combinations[:m]),
-        dropped[2 * terms :],
+        dropped[n_pieces * terms :],
         identified,
         n_levels + int(np.count_nonzero(~dropped)),
     )
+
+
+def effects_on_side(side: Side, bandwidth: float, spec: Specification) -> Absorbed:
+    """The same in one side's window, for a selector. Raises SingularFit if it has too few rows."""
+    rows = side.within(bandwidth)
+    window = find_windows(rows, np.array([bandwidth]), spec)
+    if not enough_rows(rows, window, spec)[0]:
+        raise SingularFit
+    absorbed = fixed_effects(Regressions([Piece(rows, window)], spec).level_products(0), spec, 1)
+    if window.size[0] <= absorbed.n_coefficients:
+        raise SingularFit
+    return absorbed
 
 
 def less_effects_of_all_rows(

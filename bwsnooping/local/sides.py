@@ -105,6 +105,16 @@ class Side(Stored):
         nearest = self.columns[:, :_CENTER_ROWS].tolist()
         return np.array([statistics.median_low(column) for column in nearest])
 
+    def combined(self, weights: FloatArray) -> FloatArray:
+        """A weighted sum of the columns, but for a constant. It may be a view of the first."""
+        if weights[0] == 1 and not weights[1:].any():
+            return self.columns[0]
+        outcome = np.zeros(len(self.distance))
+        for weight, column, center in zip(weights, self.columns, self.center(), strict=True):
+            if weight:
+                outcome += weight * (column - center)
+        return outcome
+
 
 _BY_ROW = tuple(field.name for field in fields(Side) if field.name != "cluster_ids")
 Sides: TypeAlias = tuple[Side, Side]

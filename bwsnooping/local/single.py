@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 from bwsnooping._typing import BoolArray, FloatArray
 from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import running
+from bwsnooping.local.absorb import effects_on_side
 from bwsnooping.local.adjustment import adjust_for_covariates
 from bwsnooping.local.direct import DirectFits
 from bwsnooping.local.polynomial import SingularFit, polynomial_fit
@@ -104,16 +105,21 @@ class Coefficient:
 
 
 def fitted_exactly(side: Side, bandwidth: float, spec: Specification) -> list[bool]:
-    """For each outcome, whether the covariates and a polynomial two orders up leave no residual."""
+    """For each outcome, whether the controls and a polynomial two orders up leave no residual."""
     plain = Specification(KERNELS["uniform"], spec.order + 2, vce="hc0", fuzzy=spec.fuzzy)
-    window = side.columns[:, : side.distance.searchsorted(bandwidth, "right")]
+    rows = Side(side.distance, side.columns, levels=side.levels).within(bandwidth)
     try:
-        fit = Coefficient(Side(side.distance, side.columns), bandwidth, plain)
-        outcomes = fit.adjusted_outcomes()[0]
-        sizes = np.abs(outcomes) @ np.maximum(window.max(axis=1), -window.min(axis=1))
-        residuals = np.sqrt([fit.variance(outcome) * window.shape[1] for outcome in outcomes])
+        if rows.levels is None:
+            fit = Coefficient(rows, bandwidth, plain)
+            outcomes = combinations = fit.adjusted_outcomes()[0]
+        else:
+            absorbed = effects_on_side(rows, bandwidth, plain)
+            fit = Coefficient(absorbed.taken_from(rows), bandwidth, plain)
+            outcomes, combinations = np.eye(spec.n_outcomes), absorbed.combinations
+        residuals = np.sqrt([fit.variance(outcome) * fit.n_rows for outcome in outcomes])
     except SingularFit:
         return [False] * spec.n_outcomes
+    sizes = np.abs(combinations) @ np.maximum(rows.columns.max(axis=1), -rows.columns.min(axis=1))
     return list(residuals <= _EXACT_FIT * sizes)
 
 

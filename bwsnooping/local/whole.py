@@ -10,6 +10,7 @@ import numpy as np
 
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.errors import InputError
+from bwsnooping.local.absorb import Absorbed
 from bwsnooping.local.jump import JumpFit
 from bwsnooping.local.sides import Side, Sides
 from bwsnooping.local.specification import Specification
@@ -28,7 +29,7 @@ class WholeRegression:
         )
         self._fit = JumpFit((left, right), np.array([bandwidth]), replace(spec, vce="nn"))
         self.sizes: list[int] = [int(windows.size[0]) for windows in self._fit.windows]
-        self._effects: FloatArray | None = None
+        self._absorbed: Absorbed | None = None
         self.dropped: BoolArray
         """The covariates that add nothing in this window."""
         if left.levels is None or not self._fit.usable[0]:
@@ -38,9 +39,9 @@ class WholeRegression:
             identified = not path.unidentified[0]
             has_fit = np.isfinite(path.further.get("first_stage", path.estimate)[0])
         else:
-            absorbed = self._fit.absorbed(0)
+            absorbed = self._absorbed = self._fit.absorbed(0)
             self._combinations, self.dropped = absorbed.combinations, absorbed.dropped
-            self._effects, self.n_coefficients = absorbed.effects, absorbed.n_coefficients
+            self.n_coefficients = absorbed.n_coefficients
             identified, has_fit = absorbed.identified, sum(self.sizes) > self.n_coefficients
         if not identified:
             raise InputError(
@@ -57,13 +58,9 @@ class WholeRegression:
 
     def adjusted(self, side: Side) -> Side:
         """Any of a side's rows, with the outcomes less what covariates and levels explain."""
-        columns = self._combinations @ side.columns
-        if self._effects is not None and side.levels is not None:
-            # A level that the window lacks is not adjusted for.
-            missing = max(int(side.levels.max()) + 1 - self._effects.shape[1], 0)
-            effects = np.pad(self._effects, ((0, 0), (0, missing)), mode="mean")
-            columns -= effects[:, side.levels]
-        return replace(side, columns=columns, levels=None)
+        if self._absorbed is not None:
+            return self._absorbed.taken_from(side)
+        return replace(side, columns=self._combinations @ side.columns, levels=None)
 
     @cached_property
     def window(self) -> list[Side]:

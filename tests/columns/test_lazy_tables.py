@@ -175,3 +175,16 @@ def test_a_fit_at_one_bandwidth_needs_only_its_window(name, options):
     )
     pd.testing.assert_frame_equal(window.table, whole.table, rtol=1e-10)
     assert lazy_said == said
+
+
+@pytest.mark.parametrize("name", ["*", "^z$"])
+def test_a_name_that_polars_takes_as_a_pattern_is_loaded_in_parts(name, monkeypatch):
+    monkeypatch.setattr("bwsnooping.columns.lazy._BATCH_ROWS", 700)
+    data = DATA[["x", "y", "z"]].rename(columns={"z": name})
+    whole, window = (
+        quietly(collect, own, {"y": name, "x": "x"}, cutoff=0.7, reach=0.3)[0]
+        for own in (data, pl.from_pandas(data).lazy())
+    )
+    assert window.windowed
+    assert (window.n_obs, window.n_dropped) == (whole.n_obs, whole.n_dropped)
+    assert_array_equal(*(own["y"][abs(own["x"] - 0.7) < 0.25] for own in (whole, window)))

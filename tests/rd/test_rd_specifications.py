@@ -115,7 +115,7 @@ def test_absorbed_covariances_have_the_tables_variances():
 def test_many_dummies_are_absorbed_to_the_same_fit():
     x, label = RNG.uniform(-1, 1, 40_000), RNG.integers(40, size=40_000)
     y, dummies = RNG.normal(size=40_000) + label, pd.get_dummies(label, drop_first=True)
-    assert Controls(collect(None, {"x": x}, covariates=dummies)).levels is not None
+    assert Controls(collect(None, {"x": x}, covariates=dummies), "y").levels is not None
     found = [
         bws.rd_band(y, x, covariates=z, h_range=(0.1, 0.4), n_grid=5).table
         for z in (dummies, dummies * 2.0)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import bwsnooping as bws
 from bwsnooping import errors
+from bwsnooping.designs.rd.report.section import Picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::bwsnooping.errors.BwsnoopingWarning")
 N = 1500
@@ -30,21 +31,32 @@ def rows(seed):
     )
 
 
-def answers(data, unit=1.0, **options):
+def answers(data, unit=1.0, origin=0.0, **options):
     """Numbers from every RD entry point, on the scale of the outcome."""
     study, grid = bws.RdStudy("y", "x", data=data, **options), [0.4 * unit, 0.6 * unit]
     effect, fit, honest = study.effect(), study.estimate(), study.honest(bandwidth=0.6 * unit)
+    false_cutoffs = [round(origin + side * 0.705 * unit, 3) for side in (-1, 1)]
+    placebos = study.placebos(cutoffs=false_cutoffs, donuts=[0.05 * unit], bandwidths=grid)
+    band = study.band(bandwidths=[0.3 * unit, 0.35 * unit, *grid], critical="design")
     found = {
         "effect": [effect.estimate, effect.lower, effect.bandwidth / unit],
         "estimate": [fit.estimate, fit.robust_se, fit.small_sample.lower, fit.bandwidth / unit],
         "honest": [honest.estimate, honest.se, honest.max_bias],
-        "band": study.band(bandwidths=grid).table[["estimate", "uniform_lower"]],
+        "band": [*band.table.estimate, *band.table.se, *band.table.uniform_lower],
+        "selector": study.bandwidth("msesum").h / unit,
+        "plot": study.plot(bins=5, bandwidth=0.6 * unit, draw=False).jump,
         "balance": study.balance(["z"], bandwidths=grid).table[
             ["estimate", "mean_treated", "usual_se"]
         ],
+        "placebos": np.sort([*placebos.table.estimate, *placebos.donuts.estimate]),
         "subgroups": study.subgroups("half", bandwidths=grid).table[["estimate", "se"]],
     }
     return {name: np.ravel(values) for name, values in found.items()}
+
+
+def assert_same(ours, other, but=()):
+    for name in set(ours) - set(but):
+        np.testing.assert_allclose(other[name], ours[name], rtol=1e-6, err_msg=name)
 
 
 def without(options, *names):
@@ -53,7 +65,10 @@ def without(options, *names):
 
 REWRITES = {
     "row order": lambda d, o: (d.sample(frac=1, random_state=0), o),
-    "decimal shift": lambda d, o: (d.assign(x=(d.x + 2.7).round(2)), o | {"cutoff": 2.7}),
+    "decimal shift": lambda d, o: (
+        d.assign(x=(d.x + 2.7).round(2)),
+        o | {"cutoff": 2.7, "origin": 2.7},
+    ),
     "own cutoffs": lambda d, o: (
         d.assign(x=(d.x + d.site * 0.7).round(2), c=(d.site * 0.7).round(1)),
         o | {"cutoff": "c"},
@@ -86,13 +101,63 @@ def test_it_is_the_same_study(rewrite, seed, chosen):
     other_data, other_options = REWRITES[rewrite](data, options)
     ours, other = answers(data, **options), answers(other_data, **other_options)
     # A balance check takes fixed effects from absorb= alone: covariates are what it tests.
-    for name in set(ours) - ({"balance"} if rewrite == "categorical" else set()):
-        np.testing.assert_allclose(other[name], ours[name], rtol=1e-6, err_msg=name)
+    assert_same(ours, other, but=["balance"] if rewrite == "categorical" else [])
+
+
+# Each size at which the code changes route, and a value that puts these rows on its other side.
+SIZES = {
+    "the sort": {"local.sides.ROWS_IN_CACHE": 100, "problem.ROWS_IN_CACHE": 100},
+    "its buckets": {"local.sides._ROWS_PER_SMALL_BUCKET": 50, "local.sides._ROWS_PER_TASK": 200},
+    "threads": {"threads._ROWS_PER_THREAD": 100},
+    "group sums": {"local.group_sums._FEWEST_ROWS": 0, "local.group_sums._ROWS_PER_SUM": 0},
+    "closed forms": {"local.products._LEAST_SCORES_SAVED": 0},
+    "passes": {
+        "local.jump._PRODUCTS_PER_PASS": 1,
+        "local.jump._EFFECTS_PER_PASS": 1,
+        "local.batch._TOTALS_PER_PASS": 1,
+        "local.products._TOTALS_PER_PASS": 2000,
+        "local.products._ROWS_PER_BLOCK": 64,
+        "local.corrections._BANDWIDTHS_PER_PASS": 1,
+        "bandwidth.unsorted._ROWS_PER_BLOCK": 256,
+    },
+}
+
+
+@pytest.mark.parametrize("route", SIZES)
+@settings(max_examples=3, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 50), chosen=st.sets(st.sampled_from(sorted(CHOICES))), ties=st.booleans()
+)
+def test_a_route_chosen_by_size_changes_no_answer(route, seed, chosen, ties):
+    data, options = rows(seed), {name: CHOICES[name] for name in chosen}
+    data = data if ties else data.assign(x=data.x + (data.w - 1) / 100)
+    ours = answers(data, **options)
+    with pytest.MonkeyPatch.context() as patch:
+        for name, size in SIZES[route].items():
+            patch.setattr(f"bwsnooping.{name}", size)
+        assert_same(ours, answers(data, **options))
+
+
+@pytest.mark.parametrize("rewrite", REWRITES)
+def test_the_report_is_the_same_too(rewrite, monkeypatch):
+    def p_values(data, options):
+        report = bws.rd_report("y", "x", data=data, n_grid=5, **without(options, "unit", "origin"))
+        return report.table.set_index("part").p_value[["effect", "estimate", "band", "honest"]]
+
+    for module in ("parts", "pictures"):
+        monkeypatch.setattr(
+            f"bwsnooping.designs.rd.report.{module}.drawn",
+            lambda name, caption, _: Picture(name, caption, "", b""),
+        )
+    data, options = rows(1), {"treatment": "d", "cluster": "town"} | NEEDS.get(rewrite, {})
+    other = p_values(*REWRITES[rewrite](data, options))
+    np.testing.assert_allclose(other, p_values(data, options), rtol=1e-5)
 
 
 @pytest.mark.parametrize("rewrite", ["decimal shift", "own cutoffs"])
 def test_the_density_tests_take_decimal_distances_as_typed(rewrite):
     def found(data, options):
+        options = without(options, "origin")
         test = bws.manipulation_test("x", data=data, **options)
         band = bws.manipulation_band(
             "x", data=data, bandwidths=[0.3, 0.6], kernel="uniform", **options
@@ -142,6 +207,31 @@ def test_a_level_in_the_pilots_window_alone_has_no_say_by_its_name():
         for way in ({"absorb": "site"}, {"categorical": "site"})
     ]
     assert np.ptp(found) < 1e-9
+
+
+@pytest.mark.parametrize("treatment", [None, "d"])
+def test_nor_has_such_a_level_of_a_second_factor(treatment):
+    data = rows(0).assign(town=lambda d: d.town % 12)
+    data.loc[data.x.between(0.6, 0.75) & (data.half == 0), "site"] = 6
+    found = []
+    for shift in range(7):
+        renamed = data.assign(site=(data.site + shift) % 7)
+        study = bws.RdStudy("y", "x", data=renamed, absorb=["site", "town"], treatment=treatment)
+        fit, honest = study.estimate(bandwidth=0.4, pilot=0.8), study.honest(bandwidth=0.4)
+        found.append([fit.robust_estimate, fit.small_sample.lower, study.estimate().h_right])
+        found[-1].append(honest.max_bias)
+    np.testing.assert_allclose(found, [found[0]] * 7, rtol=1e-8)
+
+
+@pytest.mark.parametrize("options", [{}, {"vce": "hc3"}, {"cluster": "town", "weights": "w"}])
+def test_a_selector_absorbs_levels_as_it_would_fit_their_dummies(options):
+    data = rows(0)
+    dummies = pd.get_dummies(data.site, prefix="site", drop_first=True, dtype=float)
+    absorbed, fitted = (
+        bws.select_bandwidth("y", "x", data=data.join(dummies), method="mserd", **way, **options)
+        for way in ({"absorb": "site", "covariates": "z"}, {"covariates": ["z", *dummies]})
+    )
+    assert (absorbed.h, absorbed.b) == pytest.approx((fitted.h, fitted.b), rel=1e-9)
 
 
 def test_labels_that_differ_in_case_are_named():

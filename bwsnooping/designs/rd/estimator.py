@@ -129,7 +129,7 @@ def less_fixed_effects(sides: Sides, bandwidth: float, spec: Specification) -> S
         Side(s.distance, s.columns[:1], s.weights, levels=s.levels).within(bandwidth) for s in sides
     )
     effects = JumpFit((left, right), np.array([bandwidth]), plain).absorbed(0)
-    taken = [effects.taken_from(side, len(side.distance)) for side in (left, right)]
+    taken = [effects.taken_from(side) for side in (left, right)]
     removed = [
         own.columns[0] - other.columns[0] for own, other in zip((left, right), taken, strict=True)
     ]

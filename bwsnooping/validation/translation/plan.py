@@ -130,7 +130,7 @@ def planned_columns(fit: Mapping[str, Any]) -> Plan:
         notes.append(
             "rdrobust depends on which level of a factor comes first, and we do not. So its robust "
             "numbers differ if a level has rows in the pilot's window alone, and so may the "
-            "bandwidth that it selects in a fuzzy design."
+            "bandwidth that it selects, if the design is fuzzy or a window lacks a level."
         )
     if mirrored:
         notes.append(
