@@ -7,10 +7,10 @@ public function.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -25,15 +25,17 @@ from bwsnooping.errors import DependenceWarning, InputError
 from bwsnooping.kernels import KERNELS, Kernel, KernelLike, kernel_and_notes
 from bwsnooping.local import Side, Sides, SortedRows, Specification, arrange, checked_variance
 from bwsnooping.local.dependence import Series, block_length
-from bwsnooping.local.sides import ROWS_IN_CACHE
 from bwsnooping.local.variances import variance_named
 from bwsnooping.local.whole import WholeRegression
 from bwsnooping.notes import Note, unused
-from bwsnooping.threads import thread_count, threads_for
+from bwsnooping.threads import map_threads, thread_count, threads_for
 
 Pair: TypeAlias = tuple[float, float]
 """For the left side and the right."""
+Found = TypeVar("Found")
 
+# Up to this many rows, looking each up after the sort costs next to nothing.
+_ROWS_IN_CACHE = 50_000
 _SAMPLED_ROWS = 4096
 _LEVELS_LOOKED_AT = 10
 
@@ -165,6 +167,7 @@ class Problem:
         self._sorts = _Sorts()
         self._sides: tuple[Pair, Sides] | None = None
         self._identifies_rows = False
+        self._found: dict[Hashable, Any] = {}
 
     @classmethod
     def of(cls, table: Table, options: FitOptions, keep_gaps: Collection[str] = ()) -> Problem:
@@ -225,6 +228,13 @@ class Problem:
     def notes(self) -> tuple[str, ...]:
         """On the options and the rows. Every result starts with these."""
         return *self.options.notes, *self.sample.notes
+
+    def remembered(self, key: Hashable, find: Callable[[], Found]) -> Found:
+        """What depends on these rows and on `key` alone, worked out once for all analyses."""
+        if key not in self._found:
+            self._found[key] = find()
+        found: Found = self._found[key]
+        return found
 
     @cached_property
     def controls(self) -> Controls:
@@ -288,17 +298,21 @@ class Problem:
             checked_extents(self.sample)
         return sides
 
-    @cached_property
+    @property
     def less_controls(self) -> Sides:
         """All rows, less what covariates and fixed effects explain beside each side's quartic."""
-        sides = self.all_sides()
         if not self.sample.has_controls:
-            return sides
+            return self.all_sides()
+        return self.remembered("less controls", self._less_controls)
+
+    def _less_controls(self) -> Sides:
+        sides = self.all_sides()
         is_fuzzy = "treatment" in self.sample.values
         spec = Specification(KERNELS["uniform"], 4, vce="hc0", fuzzy=is_fuzzy, pooled=True)
         left, right = (replace(s, cluster=s.shared_cluster(), cluster_ids=None) for s in sides)
-        regression = WholeRegression((left, right), max(self.extents), spec)
-        return regression.adjusted(left), regression.adjusted(right)
+        regression = WholeRegression((left, right), max(self.extents), spec, self.threads)
+        left, right = map_threads(regression.adjusted, (left, right), self.threads)
+        return left, right
 
     def owned_sides(self, reach: float | Pair) -> Sides:
         """`sides`, for a result to keep: they hold no wider sort alive."""
@@ -333,7 +347,7 @@ class Problem:
         is_plain = len(columns) == 1 and self.controls.levels is None and not sample.clusters
         is_plain &= "weights" not in sample.values and not self._identifies_rows
         # Where x identifies the rows, a lone outcome travels with the sort and needs no look-up.
-        if is_plain and len(x) > ROWS_IN_CACHE and not _has_ties(x):
+        if is_plain and len(x) > _ROWS_IN_CACHE and not _has_ties(x):
             return reach, arrange(x, sample.cutoff, reach, columns, threads=self.threads)
         reach, order = self._order(reach)
         left, right = order.sides(columns, self.threads)
@@ -360,7 +374,7 @@ class Problem:
         """On the same rows and the same sort."""
         other = Problem(self.sample, options, self._table, self.outcome)
         other._sorts, other._sides = self._sorts, self._sides
-        other._identifies_rows = self._identifies_rows
+        other._identifies_rows, other._found = self._identifies_rows, self._found
         return other
 
     def without(self, *options: str) -> Problem:

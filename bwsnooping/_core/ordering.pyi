@@ -26,21 +26,13 @@ class Partition:
         places: IntArray,
         n_kept: int,
         carried: FloatArray | None,
-        moves: NDArray[np.uint64],
         distance: FloatArray,
         payload: IntArray,
     ) -> None: ...
 
 def sort_within(distance: FloatArray, payload: IntArray, edges: IntArray) -> None: ...
 def lay_out(counts: IntArray, edges: IntArray) -> list[int]: ...
-def follow(
-    column: IntArray,
-    moves: NDArray[np.uint64],
-    order: NDArray[np.uint32],
-    staged: IntArray,
-    left: IntArray,
-    right: IntArray,
-) -> None: ...
+def gather(column: IntArray, order: IntArray, out: IntArray) -> None: ...
 def mark_dummies(
     columns: list[NDArray[np.uint8]],
     ones: list[NDArray[np.uint8]],

@@ -80,3 +80,25 @@ def add_to_clusters(
 def absorbed_sums(
     fits: WindowFits, levels: IntArray, effects: FloatArray
 ) -> tuple[FloatArray, FloatArray]: ...
+def design_bins(
+    t: FloatArray, weights: FloatArray | None, edges: IntArray
+) -> tuple[IntArray, FloatArray]: ...
+def bin_products(
+    distance: FloatArray,
+    outcomes: FloatArray,
+    weights: FloatArray | None,
+    starts: IntArray,
+    neighbors: int,
+) -> FloatArray: ...
+def bin_weights(
+    position: FloatArray,
+    mass: FloatArray,
+    kernels: FloatArray,
+    radii: FloatArray,
+    order: int,
+    deriv: int,
+) -> None: ...
+def squared_differences(
+    distance: FloatArray, mean: FloatArray, counts: FloatArray, size: int
+) -> FloatArray: ...
+def combine_columns(columns: FloatArray, weights: FloatArray, center: FloatArray) -> FloatArray: ...

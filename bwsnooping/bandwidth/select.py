@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -204,7 +205,8 @@ def select_on(
             chosen = cct.cct_bandwidths(outcome_alone(problem.sides()), spec, scaleregul, threads)
         else:
             rows = selector_rows(problem)
-            chosen = cct.rdrobust_bandwidths(rows, spec, method, scaleregul, threads)
+            rule = partial(cct.rdrobust_bandwidths, rows, spec, method, scaleregul, threads)
+            chosen = problem.remembered((method, spec, scaleregul), rule)
         chosen = usable.made_usable(
             chosen,
             lambda reach: outcome_alone(rows.sides if rows else problem.sides(reach)),

@@ -71,10 +71,12 @@ class Combined:
 
     def _window(self, bandwidth: float) -> Side:
         rows = self.side.within(bandwidth)
-        outcome = rows.combined(self.weights)
+        outcome = rows.columns
+        if len(outcome) > 1:
+            outcome = rows.combined(self.weights, centred=True)
         if self.effects is not None and rows.levels is not None:
             outcome = outcome - self.effects.take(rows.levels, mode="clip")
-        return Side(rows.distance, outcome[None], rows.weights, rows.cluster)
+        return Side(rows.distance, outcome, rows.weights, rows.cluster)
 
 
 NearTerms: TypeAlias = tuple[Combined, float, float]

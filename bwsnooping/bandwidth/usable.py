@@ -17,6 +17,7 @@ from bwsnooping.notes import Note
 # A widened window holds this many rows at least, so that it is no mere interpolation.
 _LEAST_ROWS = 10
 _GROWTH = 1.25
+_NEAREST_ROWS = 1000
 
 
 def made_usable(
@@ -88,8 +89,11 @@ class _Check:
         self._n_coefficients = spec.order + 1 + n_covariates / 2
 
     def passes(self, sides: Sides, bandwidths: tuple[float, float]) -> bool:
-        left, right = map(self._variance, sides, bandwidths)
-        return left + right > 0
+        # What the nearest rows can give, so can the whole window.
+        for rows in ([side.head(min(len(side.distance), _NEAREST_ROWS)) for side in sides], sides):
+            if sum(map(self._variance, rows, bandwidths)) > 0:
+                return True
+        return False
 
     def widened(
         self, sides: Sides, bandwidths: tuple[float, float], same: bool

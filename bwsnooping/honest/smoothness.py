@@ -15,7 +15,8 @@ from bwsnooping._core import side_sums
 from bwsnooping._typing import FloatArray
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS
-from bwsnooping.local import JumpFit, Side, Sides, SingularFit, Specification, arrange
+from bwsnooping.local import Side, Sides, SingularFit, Specification, arrange
+from bwsnooping.local.jump import side_path
 from bwsnooping.local.single import fitted_polynomial
 from bwsnooping.problem import Problem
 from bwsnooping.storage import Stored
@@ -63,9 +64,11 @@ class Smoothness(Stored):
         if self.bounds:
             return self
         sides, count = problem.less_controls, 1 + ("treatment" in problem.sample.values)
-        return replace(
-            self, bounds=tuple(cautious_curvature(sides, i, problem.threads) for i in range(count))
+        bounds = problem.remembered(
+            "cautious curvature",
+            lambda: tuple(cautious_curvature(sides, i, problem.threads) for i in range(count)),
         )
+        return replace(self, bounds=bounds)
 
     @property
     def setting(self) -> float | list[float] | None:
@@ -131,11 +134,7 @@ def evident_curvature(sides: Sides) -> float:
         reach = np.unique(side.distance[(_EVIDENT_SHARES * (len(side.distance) - 1)).astype(int)])
         if not len(reach := reach[reach > 0]):
             continue
-        own = replace(
-            side, columns=side.columns[:1], levels=None, second_cluster=None, cluster_cell=None
-        )
-        # Against a copy that holds zeros, the jump is this side's own fit.
-        path = JumpFit((replace(own, columns=np.zeros_like(own.columns)), own), reach, spec).path()
+        path = side_path(replace(side, columns=side.columns[:1]), reach, spec)
         beyond_doubt = np.abs(path.estimate) - _EVIDENT_ERRORS * path.se
         least = np.fmax.reduce(beyond_doubt[path.se > 0], initial=least)
     return float(least)

@@ -51,7 +51,7 @@ class Absorbed:
         assert rows.levels is not None
         columns = self.effects.take(rows.levels, axis=1, mode="clip")
         has_covariates = len(rows.columns) > len(columns)
-        own = self.combinations @ rows.columns if has_covariates else rows.columns
+        own = rows.combined(self.combinations) if has_covariates else rows.columns
         return replace(rows, columns=np.subtract(own, columns, out=columns), levels=None)
 
 

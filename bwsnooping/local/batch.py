@@ -43,8 +43,9 @@ class Batch:
         method: Callable[..., RunningFits | DirectFits],
         known_sd: Sequence[FloatArray | None],
         threads: int,
+        with_variances: bool = True,
     ) -> None:
-        """`places` are this batch's among the `windows`."""
+        """`places` are this batch's among the `windows`. Variances that are not wanted are 0."""
         self.places, self._sides, self._spec = places, sides, spec
         self.windows = [own[places] for own in windows]
         self.fits = map_threads(
@@ -61,7 +62,9 @@ class Batch:
         if spec.fuzzy:
             self._estimators += [spec.reported, spec.reported]
         self._estimate(method is RunningFits)
-        variances, pooled = self._variances(threads)
+        variances = pooled = np.zeros(self._combinations.shape[:2])
+        if with_variances:
+            variances, pooled = self._variances(threads)
         self.errors = np.sqrt(variances[: len(self.estimates)])
         self.variance = self._matrices(variances)
         """Of the jumps in y - center * treatment and in the treatment; if sharp, of y alone."""

@@ -111,8 +111,8 @@ def anchors(pieces: Sequence[Piece], widest: float, wanted: FloatArray) -> Float
     return widest / 2 ** np.unique(around)
 
 
-def correct(found: Reported, threads: int = 1) -> Correction:
-    """At every bandwidth of `found`, which include their `anchors`."""
+def correct(found: Reported, threads: int = 1, alone: bool = False) -> Correction:
+    """At every bandwidth of `found`, which include their `anchors`; or at the first `alone`."""
     spec, fitted = found.spec, np.isfinite(found.variance[:, 0, 0])
     about = _about(np.nan_to_num(found.center[found.last]), spec)
     with np.errstate(all="ignore"):
@@ -127,7 +127,7 @@ def correct(found: Reported, threads: int = 1) -> Correction:
         floor, strength, df = map(np.concatenate, zip(*parts, strict=True))
         unbiased = found.variance
         if needs_leverage(found.pieces, spec):
-            unbiased, df = _with_leverage(found, fitted, threads)
+            unbiased, df = _with_leverage(found, fitted, threads, alone)
         lifted = strength[:, None, None] * excess(floor, unbiased)
         df = np.where(fitted, np.nan_to_num(df, nan=1.0).clip(1), np.nan)
     gain = 1.0 if needs_leverage(found.pieces, spec) else _gain_from_tails(profiles)
@@ -175,7 +175,7 @@ def _from_profiles(
 
 
 def _with_leverage(
-    found: Reported, fitted: BoolArray, threads: int
+    found: Reported, fitted: BoolArray, threads: int, alone: bool
 ) -> tuple[FloatArray, FloatArray]:
     """Exact in small windows. In large ones the correction changes slowly, and is interpolated."""
     variance, df = np.full_like(found.variance, np.nan), np.full(len(fitted), np.nan)
@@ -198,6 +198,9 @@ def _with_leverage(
             varies = found.variance.diagonal(axis1=1, axis2=2) != 0
             variance[~(varies[:, None] & varies[:, :, None])] = 0
 
+    if alone:
+        work_out(np.arange(len(fitted)) == 0)
+        return variance, df
     steps = np.log2(found.bandwidths[-1] / found.bandwidths)
     work_out(np.sum([piece.windows.size for piece in found.pieces], axis=0) <= _EXACT_ROWS)
     for apart, agreement in _AGREEMENTS.items():

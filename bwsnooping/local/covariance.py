@@ -41,7 +41,7 @@ def covariance(fits: Sequence[JumpFit], threads: int = 1, ways: Sequence[Units] 
             for (batch, number), start in zip(found, starts, strict=False)
             for side in (0, 1)
         ]
-        return unit_products(parts, starts[-1])
+        return unit_products(parts, starts[-1], threads)
 
     with np.errstate(all="ignore"):
         totals = [over(way, units) for way, units in enumerate(ways or _cluster_units(fits))]

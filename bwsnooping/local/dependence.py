@@ -6,13 +6,13 @@ value that has rows, however many it has and however far it lies.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from bwsnooping._core import paths
 from bwsnooping._typing import FloatArray, IntArray
 
 Series: TypeAlias = tuple[FloatArray, FloatArray]
@@ -55,7 +55,7 @@ class Cells(NamedTuple):
         """One for each value of x."""
         starts = _value_starts(distance)
         if len(starts) == len(distance):
-            return cls(distance, outcome, np.ones(len(distance)))
+            return cls(distance, np.ascontiguousarray(outcome), np.ones(len(distance)))
         count = np.diff(starts, append=len(distance)).astype(np.float64)
         return cls(distance[starts], np.add.reduceat(outcome, starts) / count, count)
 
@@ -187,33 +187,16 @@ def _nearest(distance: FloatArray, outcome: FloatArray) -> Series:
     return distance[:count], outcome[:count]
 
 
-def _squares(sides: Sequence[Cells], sizes: Sequence[int] | None = None) -> list[FloatArray]:
+def _squares(sides: Sequence[Cells], sizes: Sequence[int] = (0,)) -> list[FloatArray]:
     """Squared third divided differences, scaled so that each estimates one unit's variance.
 
-    There is an array for each size of group, in which cells count equally; or else one for the
-    cells as they are. All go through the arithmetic together, since they are short.
+    There is an array for each size of group, in which cells count equally. Size 0 is for the cells
+    as they are, with a row as the unit.
     """
-    groups = [[own.merged(size) for own in sides] for size in sizes] if sizes else [list(sides)]
-    series = [own for group in groups for own in group]
-    distance, mean, count = (np.concatenate(column) for column in zip(*series, strict=True))
-    if len(mean) < 4:
-        return [np.zeros(0) for _ in groups]
-    gaps, mean = np.diff(distance) / distance.max(), mean - mean[0]
-    a, b, c = gaps[:-2], gaps[1:-1], gaps[2:]
-    ab, bc = a + b, b + c
-    weights = -b * bc * c, ab * (ab + c) * c, -a * (ab + c) * bc, a * ab * b
-    shifts = [slice(first, len(mean) - 3 + first) for first in range(4)]
-    contrast = sum(own * mean[rows] for own, rows in zip(weights, shifts, strict=True))
-    variance = sum(own * own / count[rows] for own, rows in zip(weights, shifts, strict=True))
-    squares, ends = (
-        np.asarray(contrast**2 / variance),
-        [0, *itertools.accumulate(len(s.mean) for s in series)],
-    )
-    # Differences that span two series mean nothing.
-    parts = iter(
-        [squares[start : max(stop - 3, start)] for start, stop in itertools.pairwise(ends)]
-    )
-    return [np.concatenate([next(parts) for _ in group]) for group in groups]
+    return [
+        np.concatenate([paths.squared_differences(*cells, size) for cells in sides])
+        for size in sizes
+    ]
 
 
 def _excess(wide: FloatArray, base: FloatArray) -> float:

@@ -19,7 +19,7 @@ from bwsnooping.local.path import JumpPath, joined
 from bwsnooping.local.ratio import Ratio
 from bwsnooping.local.regression import Piece, Regressions, count_levels
 from bwsnooping.local.running import AbsorbedFits, RunningFits
-from bwsnooping.local.sides import Sides
+from bwsnooping.local.sides import Side, Sides
 from bwsnooping.local.specification import Specification
 from bwsnooping.local.windows import Windows, enough_rows, find_windows
 from bwsnooping.threads import checkpoint, map_threads
@@ -43,7 +43,9 @@ class JumpFit:
         spec: Specification,
         known_sd: KnownSd = None,
         threads: int = 1,
+        with_variances: bool = True,
     ) -> None:
+        self._with_variances = with_variances
         self.sides, self.bandwidths, self.spec, self.threads = sides, bandwidths, spec, threads
         self.known_sd = [None, None] if known_sd is None else list(map(_as_rows, known_sd))
         self.windows: list[Windows] = [
@@ -78,9 +80,8 @@ class JumpFit:
     def batch(self, places: IntArray, method: Callable[..., RunningFits | DirectFits]) -> Batch:
         """The fits at some usable bandwidths, by one method."""
         with np.errstate(all="ignore"):
-            return Batch(
-                self.sides, self.windows, places, self.spec, method, self.known_sd, self.threads
-            )
+            fits = self.sides, self.windows, places, self.spec, method, self.known_sd
+            return Batch(*fits, self.threads, self._with_variances)
 
     def _plain_batches(self) -> Iterator[Batch]:
         usable = self.usable.nonzero()[0]
@@ -167,11 +168,10 @@ class JumpFit:
                 side.columns
                 for side in self.without(self.absorbed(place), slice(place, place + 1)).sides
             ]
-        columns = [
-            side.columns[:, : w.size[place]]
-            for side, w in zip(self.sides, self.windows, strict=True)
-        ]
-        return [path.adjustment[place] @ own for own in columns] if path.dropped.size else columns
+        rows = [s.head(w.size[place]) for s, w in zip(self.sides, self.windows, strict=True)]
+        if not path.dropped.size:
+            return [side.columns for side in rows]
+        return [side.combined(path.adjustment[place]) for side in rows]
 
     def absorbed(self, place: int) -> Absorbed:
         """The fixed effects at one bandwidth."""
@@ -291,6 +291,15 @@ def jump_path(
 ) -> JumpPath:
     """Fit at ascending bandwidths. `known_sd`, aligned with the sides, replaces the residuals."""
     return JumpFit(sides, bandwidths, spec, known_sd, threads).path()
+
+
+def side_path(side: Side, bandwidths: FloatArray, spec: Specification) -> JumpPath:
+    """One side's own fits at ascending bandwidths, as a jump from a few rows of zeros."""
+    count = 4 * (spec.order + 2)
+    codes = None if side.cluster is None else np.arange(count)
+    distance, zeros = np.arange(count) / count * bandwidths[0], np.zeros((len(side.columns), count))
+    own = Side(side.distance, side.columns, side.weights, side.cluster, side.cluster_ids)
+    return jump_path((Side(distance, zeros, None, codes, codes), own), bandwidths, spec)
 
 
 def _as_rows(values: FloatArray) -> FloatArray:

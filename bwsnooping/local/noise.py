@@ -6,14 +6,12 @@ not the rows, and sums over rows come out right to a fraction of a percent.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from bwsnooping._core import paths
 from bwsnooping._typing import FloatArray, IntArray
-from bwsnooping.local.neighbors import neighbor_residuals
 from bwsnooping.local.regression import Piece
 from bwsnooping.local.sides import Side
 from bwsnooping.local.specification import Specification
@@ -44,15 +42,15 @@ class WeightProfile:
     """One piece's bins, by ascending distance, and the weights that a fit gives them."""
 
     def __init__(self, table: FloatArray, spec: Specification) -> None:
-        """`table` begins with the rows of `_design_bins`."""
+        """`table` begins with rows for a bin's position, count and two powers of its weights."""
         self._spec = spec
-        self._position, self._counts, self._mass, self._squares = table[:4]
+        self._position, self._counts, self._mass, self._squares = np.ascontiguousarray(table[:4])
         self._distance, self._ranks = np.abs(self._position), self._counts.cumsum()
 
     @staticmethod
     def of(side: Side, spec: Specification) -> WeightProfile:
         """For one side of a cutoff. It reads no outcome."""
-        return WeightProfile(_design_bins(side.distance, side.weights)[1], spec)
+        return WeightProfile(paths.design_bins(side.distance, side.weights, _EDGES)[1], spec)
 
     def summed(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The bins' distances, and by bandwidth the sum of each bin's weights."""
@@ -60,46 +58,10 @@ class WeightProfile:
 
     def weights(self, radii: FloatArray) -> FloatArray:
         """By bandwidth and bin: a row's weight in the reported estimate, over its own weight."""
-        spec = self._spec
-        weights, _, _ = self._fit(radii[0], spec.order, spec.deriv)
-        if spec.reported:
-            top = spec.order + 1
-            pilot, scaled, truth = self._fit(radii[1], top, None)
-            bias = (weights * scaled**top) @ self._mass - truth
-            weights -= bias[:, None] * pilot
-        return weights
-
-    def _fit(
-        self, radius: FloatArray, order: int, deriv: int | None
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Weights for a derivative at 0, or with None for the top power's coefficient.
-
-        Also the scaled positions, and the derivative wanted of their top power.
-        """
-        kernel = self._spec.kernel(self._distance / radius[:, None])
-        last = (self._distance.searchsorted(radius, "right") - 1).clip(0)
-        low = np.minimum.accumulate(self._position)[last]
-        high = np.maximum.accumulate(self._position)[last]
-        middle, half_width = (high + low) / 2, np.where(high > low, (high - low) / 2, radius)
-        # Bins far outside a window have no weight, and their powers must not overflow.
-        scaled = ((self._position - middle[:, None]) / half_width[:, None]).clip(-1e3, 1e3)
-        moments, term = np.empty((len(radius), 2 * order + 1)), kernel
-        for power in range(2 * order + 1):
-            moments[:, power] = term @ self._mass
-            term = term * scaled
-        powers, wanted = np.arange(order + 1), self._spec.deriv
-        slopes = np.array([math.perm(power, wanted) for power in powers.tolist()])
-        slopes = slopes * (-middle / half_width)[:, None] ** (powers - wanted).clip(0)
-        slopes /= half_width[:, None] ** wanted
-        target = np.eye(order + 1)[-1] * np.ones_like(slopes) if deriv is None else slopes
-        gram = moments[:, powers[:, None] + powers]
-        # The ridge is for windows with too few values, whose estimates are NaN in any case.
-        gram[:, powers, powers] += 1e-14 * moments[:, :1] + 1e-300
-        coefficients = np.linalg.solve(gram, target[..., None])[..., 0]
-        polynomial = coefficients[:, -1:]
-        for power in range(order - 1, -1, -1):
-            polynomial = polynomial * scaled + coefficients[:, power, None]
-        return kernel * polynomial, scaled, slopes[:, -1]
+        spec, radii = self._spec, radii[: 1 + self._spec.reported]
+        kernels = np.ascontiguousarray(spec.kernel(self._distance / radii[:, :, None]))
+        paths.bin_weights(self._position, self._mass, kernels, radii, spec.order, spec.deriv)
+        return kernels[0]
 
     def concentration(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The sum of the rows' squared weights, and how many equal rows they are worth.
@@ -157,30 +119,11 @@ def _rows_of(weights: FloatArray | None, rows: slice | IntArray) -> FloatArray |
     return None if weights is None else weights[rows]
 
 
-def _design_bins(t: FloatArray, weights: FloatArray | None) -> tuple[IntArray, FloatArray]:
-    """Where each bin starts; and rows for its position, its count and two powers of its weights."""
-    distance = t if t[0] >= 0 else -t
-    # Edges move to where a value begins and ends, so that a bin never splits one.
-    values = distance[_EDGES[: _EDGES.searchsorted(len(t))]]
-    starts = distance.searchsorted(values)
-    stops = distance.searchsorted(values, "right")
-    starts = np.union1d(starts, stops[(stops - starts > 1) & (stops < len(t))])
-    counts = np.diff(starts, append=len(t))
-    masses = [counts] * 2
-    if weights is not None:
-        masses = [np.add.reduceat(weights**power, starts) for power in (1, 2)]
-    return starts, np.array([t[starts + counts // 2], counts, *masses])
-
-
 def _bins(
     t: FloatArray, outcomes: FloatArray, weights: FloatArray | None
 ) -> tuple[FloatArray, float]:
-    """Those rows, then products of the residuals; and the skewness."""
-    distance, (starts, design) = t if t[0] >= 0 else -t, _design_bins(t, weights)
-    residuals = np.zeros_like(outcomes)
-    if len(t) > 1:
-        residuals = neighbor_residuals(distance, outcomes, _NEIGHBORS)
-    if weights is not None:
-        residuals *= weights
-    products = [np.add.reduceat(a * b, starts) for a in residuals for b in residuals]
-    return np.array([*design, *products]), skewness(distance, outcomes[0])
+    """The rows of a profile's table, which end with products of residuals; and the skewness."""
+    t, outcomes = np.ascontiguousarray(t), np.ascontiguousarray(outcomes)
+    distance, (starts, design) = t if t[0] >= 0 else -t, paths.design_bins(t, weights, _EDGES)
+    products = paths.bin_products(distance, outcomes, weights, starts, _NEIGHBORS)
+    return np.concatenate([design, products]), skewness(distance, outcomes[0])

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from bwsnooping._core import ordering
+from bwsnooping._core import ordering, paths
 from bwsnooping._typing import FloatArray, IntArray
 from bwsnooping.kernels import Kernel
 from bwsnooping.numbering import factorized
@@ -25,8 +25,7 @@ _MOST_BUCKETS = 1024
 # Short enough for Ctrl-C to get through between two tasks.
 _ROWS_PER_TASK = 4_000_000
 _CENTER_ROWS = 3
-ROWS_IN_CACHE = 50_000
-"""Up to this many, a column follows the sort most quickly by looking each row up."""
+_ROWS_IN_CACHE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +88,8 @@ class Side(Stored):
     def reweighted(self, kernel: Kernel, radius: float) -> "Side":
         """The same rows, with the kernel's weights as part of their own."""
         weights = np.empty(len(self.distance))
-        for start in range(0, len(weights), ROWS_IN_CACHE):
-            rows = slice(start, start + ROWS_IN_CACHE)
+        for start in range(0, len(weights), _ROWS_IN_CACHE):
+            rows = slice(start, start + _ROWS_IN_CACHE)
             np.divide(self.kernel_weights(kernel, radius, rows), kernel.height, out=weights[rows])
         return replace(self, weights=weights)
 
@@ -105,15 +104,10 @@ class Side(Stored):
         nearest = self.columns[:, :_CENTER_ROWS].tolist()
         return np.array([statistics.median_low(column) for column in nearest])
 
-    def combined(self, weights: FloatArray) -> FloatArray:
-        """A weighted sum of the columns, but for a constant. It may be a view of the first."""
-        if weights[0] == 1 and not weights[1:].any():
-            return self.columns[0]
-        outcome = np.zeros(len(self.distance))
-        for weight, column, center in zip(weights, self.columns, self.center(), strict=True):
-            if weight:
-                outcome += weight * (column - center)
-        return outcome
+    def combined(self, weights: FloatArray, centred: bool = False) -> FloatArray:
+        """For each row of weights, that sum of the columns; `centred`, of each less `center()`."""
+        center = self.center() if centred else np.zeros(len(self.columns))
+        return paths.combine_columns(self.columns, np.atleast_2d(weights), center)
 
 
 _BY_ROW = tuple(field.name for field in fields(Side) if field.name != "cluster_ids")
@@ -133,7 +127,7 @@ def arrange(
     if len(columns) > 1 or weights is not None or cluster is not None:
         return SortedRows(x, cutoff, reach, weights, cluster, threads).sides(columns, threads)
     # A lone outcome travels with the sort, which saves looking each row up afterwards.
-    distance, payload, _, n_left = _sort(x, cutoff, reach, None, _contiguous(columns[0]), threads)
+    distance, payload, n_left = _sort(x, cutoff, reach, None, _contiguous(columns[0]), threads)
     outcome = payload.view(np.float64)[None]
     return (
         Side(distance[:n_left], outcome[:, :n_left]),
@@ -156,31 +150,26 @@ class SortedRows:
     ) -> None:
         """`labels` are further fields of Side, with a code for each row, or None for its place."""
         self._n_rows = len(x)
-        places = (
-            np.arange(len(x), dtype=np.int64).view(np.float64) if len(x) <= ROWS_IN_CACHE else None
-        )
-        distance, order, self._moves, n_left = _sort(x, cutoff, reach, weights, places, threads)
+        distance, order, n_left = _sort(x, cutoff, reach, weights, None, threads)
         self._distance = distance[:n_left], distance[n_left:]
-        self._order: NDArray[Any] = order.astype(np.uint32) if places is None else order
+        self._order = order[:n_left], order[n_left:]
         self._weights: Sequence[FloatArray | None] = (None, None)
         self._cluster: Sequence[Sequence[IntArray | None]] = ((None, None), (None, None))
         if weights is not None:
-            left, right = self._sorted([_contiguous(weights)], 1)
+            left, right = self._sorted([_contiguous(weights)], threads)
             # Only their ratios matter, and at most 1 their squares cannot overflow. A power of two
             # rounds nothing, so a fit does not depend on how far the sort reached.
             largest = max(left.max(initial=1e-300), right.max(initial=1e-300))
             unit = 2.0 ** math.ceil(math.log2(largest))
             self._weights = left[0] / unit, right[0] / unit
         if cluster is not None:
-            codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], 1)
+            codes = self._sorted([np.ascontiguousarray(cluster, dtype=np.int64)], threads)
             self._cluster = map_threads(lambda side: factorized(side[0]), codes, threads)
         self._labels: list[dict[str, Any]] = [{}, {}]
         for name, own in (labels or {}).items():
-            if own is None and places is not None:
-                by_side = order[:n_left], order[n_left:]
-            else:
-                own = np.arange(len(x)) if own is None else own
-                left, right = self._sorted([np.ascontiguousarray(own, np.int64)], 1)
+            by_side = self._order
+            if own is not None:
+                left, right = self._sorted([np.ascontiguousarray(own, np.int64)], threads)
                 by_side = left[0], right[0]
             self._labels[0][name], self._labels[1][name] = by_side
 
@@ -197,22 +186,16 @@ class SortedRows:
         """Each side's matrix of these 64-bit columns."""
         if any(len(column) != self._n_rows for column in columns):
             raise ValueError("arrays differ in length")
-        size, n_left = len(self._order), len(self._distance[0])
-        both = np.empty(len(columns) * size, dtype=np.int64)
+        n_left, n_right = map(len, self._order)
+        both = np.empty(len(columns) * (n_left + n_right), dtype=np.int64)
         left = both[: len(columns) * n_left].reshape(len(columns), n_left)
-        right = both[len(columns) * n_left :].reshape(len(columns), size - n_left)
-
-        def follow(place: int) -> None:
-            words = columns[place].view(np.int64)
-            if self._n_rows <= ROWS_IN_CACHE:
-                # Every place is in range, and only with "clip" does numpy need no buffer.
-                words.take(self._order[:n_left], out=left[place], mode="clip")
-                words.take(self._order[n_left:], out=right[place], mode="clip")
-            else:
-                staged = np.empty(size, dtype=np.int64)
-                ordering.follow(words, self._moves, self._order, staged, left[place], right[place])
-
-        map_threads(follow, range(len(columns)), threads)
+        right = both[len(columns) * n_left :].reshape(len(columns), n_right)
+        tasks = [
+            (column.view(np.int64), order, matrix[place])
+            for place, column in enumerate(columns)
+            for order, matrix in zip(self._order, (left, right), strict=True)
+        ]
+        map_threads(lambda task: ordering.gather(*task), tasks, threads)
         return [side.view(columns[0].dtype if columns else np.float64) for side in (left, right)]
 
 
@@ -223,10 +206,10 @@ def _sort(
     weights: FloatArray | None,
     carried: FloatArray | None,
     threads: int,
-) -> tuple[FloatArray, IntArray, NDArray[np.uint64], int]:
-    """Sorted distances with the left side first, their payload, moves, and the left side's size.
+) -> tuple[FloatArray, IntArray, int]:
+    """Sorted distances with the left side first, their payload, and the left side's size.
 
-    The payload is `carried`. Without it, the payload and the moves let any column follow.
+    The payload is `carried`, or without it each row's number.
     """
     n = len(x)
     left, right = reach if isinstance(reach, tuple) else (reach, reach)
@@ -245,11 +228,9 @@ def _sort(
     kept = ordering.lay_out(counts, edges)
     size = sum(kept)
     distance, payload = np.empty(size), np.empty(size, dtype=np.int64)
-    moves = np.empty(size if carried is None else 0, dtype=np.uint64)
 
     def scatter(task: int) -> None:
-        own = moves[sum(kept[:task]) :][: kept[task]]
-        partition.scatter(*share(task), counts[task], kept[task], carried, own, distance, payload)
+        partition.scatter(*share(task), counts[task], kept[task], carried, distance, payload)
 
     map_threads(scatter, tasks, threads)
     step = len(edges) if n_tasks == 1 else max(1, len(edges) // (8 * n_tasks))
@@ -258,7 +239,7 @@ def _sort(
         range(0, len(edges) - 1, step),
         threads,
     )
-    return distance, payload, moves, int(edges[per_side])
+    return distance, payload, int(edges[per_side])
 
 
 def _contiguous(values: FloatArray) -> FloatArray:

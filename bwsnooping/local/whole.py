@@ -19,15 +19,16 @@ from bwsnooping.local.specification import Specification
 class WholeRegression:
     """Arrays have an entry for each row of the window, the left side's first."""
 
-    def __init__(self, sides: Sides, bandwidth: float, spec: Specification) -> None:
+    def __init__(
+        self, sides: Sides, bandwidth: float, spec: Specification, threads: int = 1
+    ) -> None:
         self._sides, self._spec = sides, spec
         left, right = (
-            Side(side.distance, side.columns, side.weights, levels=side.levels)
-            .within(bandwidth)
-            .owned()
+            Side(side.distance, side.columns, side.weights, levels=side.levels).within(bandwidth)
             for side in sides
         )
-        self._fit = JumpFit((left, right), np.array([bandwidth]), replace(spec, vce="nn"))
+        grid, spec = np.array([bandwidth]), replace(spec, vce="nn")
+        self._fit = JumpFit((left, right), grid, spec, None, threads, with_variances=False)
         self.sizes: list[int] = [int(windows.size[0]) for windows in self._fit.windows]
         self._absorbed: Absorbed | None = None
         self.dropped: BoolArray
@@ -60,7 +61,7 @@ class WholeRegression:
         """Any of a side's rows, with the outcomes less what covariates and levels explain."""
         if self._absorbed is not None:
             return self._absorbed.taken_from(side)
-        return replace(side, columns=self._combinations @ side.columns, levels=None)
+        return replace(side, columns=side.combined(self._combinations), levels=None)
 
     @cached_property
     def window(self) -> list[Side]:

@@ -15,13 +15,20 @@ from bwsnooping.results.path import EstimatePath
 
 
 def fit_jumps(
-    fit_at: Callable[[FloatArray], JumpFit], bandwidths: FloatArray, widest: float | None
+    fit_at: Callable[[FloatArray], JumpFit],
+    bandwidths: FloatArray,
+    widest: float | None,
+    alone: bool = False,
 ) -> tuple[JumpFit, JumpPath, Correction | None]:
-    """At ascending bandwidths. `widest` is the band's last, from which corrections borrow."""
+    """At ascending bandwidths. `widest` is the band's last, from which corrections borrow.
+
+    One bandwidth that stands `alone`, and for no point of a band, needs no anchors.
+    """
     fit = fit_at(bandwidths)
     if not fit.spec.corrected:
         return fit, fit.path(), None
-    grid = with_anchors(fit.pieces, fit.spec, bandwidths, widest)
+    grid = np.union1d(bandwidths, max(widest or 0.0, bandwidths[-1]))
+    grid = grid if alone else with_anchors(fit.pieces, fit.spec, bandwidths, widest)
     whole = fit if len(grid) == len(bandwidths) else fit_at(grid)
     jumps, places = whole.path(), grid.searchsorted(bandwidths)
     if not len(fitted := np.flatnonzero(np.isfinite(jumps.estimate))):
@@ -31,7 +38,7 @@ def fit_jumps(
     found = Reported(
         whole.pieces, fit.spec, grid, jumps.pooled_variance, center, jumps.dropped, outcomes
     )
-    return fit, jumps.take(places), correct(found, fit.threads).take(places)
+    return fit, jumps.take(places), correct(found, fit.threads, alone).take(places)
 
 
 def with_anchors(

@@ -90,8 +90,11 @@ def shared_noise(
     if sample.block_length is not None or any(map(_clusters_follow_x, sides)):
         return
 
-    adjusted = [own[0] - effect * own[1] if effect else own[0] for own in columns]
-    found = dependence([(s.distance[: len(y)], y) for s, y in zip(sides, adjusted, strict=True)])
+    rows = [Side(s.distance[: own.shape[1]], own) for s, own in zip(sides, columns, strict=True)]
+    weights = np.array([1, -effect])
+    found = dependence(
+        [(s.distance, (s.combined(weights) if effect else s.columns)[0]) for s in rows]
+    )
     x, y = sample.labels["x"], sample.labels[outcome]
     if found.along_x > 1:
         yield Distrust(

@@ -27,5 +27,8 @@ include "window_fits.pxi"
 include "sandwich.pxi"
 include "row_scores.pxi"
 include "absorbed.pxi"
+include "combinations.pxi"
+include "bins.pxi"
+include "differences.pxi"
 
 MOST_KERNEL_TERMS = MAX_KERNEL_TERMS

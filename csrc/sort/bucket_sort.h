@@ -27,8 +27,6 @@ typedef struct {
 } Buckets;
 
 typedef struct { int64_t key, payload; } Row;
-/* A kept row of the input, and its place in its bucket. */
-typedef struct { uint32_t row, place; } Move;
 
 /* Rows out of reach get slot -1. */
 BWS_VECTORISED(find_slots, (const Buckets *buckets, const double *__restrict x, int count,
@@ -83,13 +81,12 @@ static void count_rows(const Buckets *buckets, const double *x, const double *we
     for (int slot = 0; slot < 2 * buckets->per_side; slot++) counts[slot] += own[IDLE + slot];
 }
 
-/* The payload is `carried`. When that is NULL it is the row's place, and each move goes in `moves`.
+/* The payload is `carried`. When that is NULL it is the row's number.
  * `next` holds each slot's next free place. Returns 0 unless `expected` rows are kept and all land
  * before `size`: x has changed since it was counted. */
 static int scatter_rows(const Buckets *buckets, const double *x, const double *weights,
                         const int64_t *carried, int64_t start, int64_t stop, int64_t *next,
-                        int64_t expected, int64_t size, int64_t *keys, int64_t *payload,
-                        Move *moves) {
+                        int64_t expected, int64_t size, int64_t *keys, int64_t *payload) {
     int32_t slots[SLOT_BLOCK], kept[SLOT_BLOCK];
     const double cutoff = buckets->cutoff;
     for (; start < stop; start += SLOT_BLOCK) {
@@ -100,9 +97,8 @@ static int scatter_rows(const Buckets *buckets, const double *x, const double *w
             int64_t row = start + kept[k], place = next[slots[kept[k]]]++;
             if ((uint64_t)place >= (uint64_t)size) return 0;
             keys[place] = bits_of(fabs(x[row] - cutoff));
-            payload[place] = carried ? carried[row] : place;
+            payload[place] = carried ? carried[row] : row;
             if (carried) BWS_READ_AHEAD(carried + row);
-            else *moves++ = (Move){(uint32_t)row, (uint32_t)place};
             /* There are more streams than the processor follows by itself. */
             BWS_PREFETCH(keys + place, 64);
             BWS_PREFETCH(payload + place, 64);
@@ -111,29 +107,15 @@ static int scatter_rows(const Buckets *buckets, const double *x, const double *w
     return expected == 0;
 }
 
-/* A further column follows the sort in two steps, each of which stays in cache where one random
- * look-up would not: into the buckets, then into order. Both return 0 at an index out of range. */
-static int stage_column(const int64_t *column, uint64_t n_rows, const Move *moves, uint64_t size,
-                        int64_t *staged) {
-    for (uint64_t i = 0; i < size; i++) {
-        const Move move = moves[i];
-        if (move.row >= n_rows || move.place >= size) return 0;
-        staged[move.place] = column[move.row];
-        BWS_PREFETCH(staged + move.place, 128);
-        BWS_READ_AHEAD(column + move.row);
-    }
-    return 1;
-}
-
-static int order_column(const int64_t *staged, uint64_t size, const uint32_t *order, int64_t first,
-                        int64_t count, int64_t *out) {
+/* out = column[order], asking for each row well ahead. Returns 0 at an index out of range. */
+static int gather_rows(const int64_t *column, uint64_t n_rows, const int64_t *order, int64_t count,
+                       int64_t *out) {
+    enum { AHEAD = 48 };
     for (int64_t i = 0; i < count; i++) {
-        const uint32_t place = order[first + i];
-        if (place >= size) return 0;
-        out[i] = staged[place];
-        /* The next bucket, which will be read in no order. */
-        BWS_READ_AHEAD(staged + first + i + (1 << 14));
-        BWS_READ_AHEAD(out + i);
+        const uint64_t row = order[i];
+        if (row >= n_rows) return 0;
+        if (i + AHEAD < count) BWS_PREFETCH(column, 8 * (size_t)order[i + AHEAD]);
+        out[i] = column[row];
     }
     return 1;
 }

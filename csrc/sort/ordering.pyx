@@ -1,6 +1,6 @@
 """Scan, filter and sort rows. Each call does one share of the work, so threads can split it."""
 
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
@@ -25,17 +25,13 @@ cdef extern from "bucket_sort.h" nogil:
         double reach[2]
         double scale[2]
         int32_t per_side
-    ctypedef struct Move:
-        pass
     void count_rows(const Buckets*, const double* x, const double* weights, int64_t start,
                     int64_t stop, int64_t* counts)
     bint scatter_rows(const Buckets*, const double* x, const double* weights,
                       const int64_t* carried, int64_t start, int64_t stop, int64_t* next,
-                      int64_t expected, int64_t size, int64_t* keys, int64_t* payload, Move* moves)
-    bint stage_column(const int64_t* column, uint64_t n_rows, const Move* moves, uint64_t size,
-                      int64_t* staged)
-    bint order_column(const int64_t* staged, uint64_t size, const uint32_t* order, int64_t first,
-                      int64_t count, int64_t* out)
+                      int64_t expected, int64_t size, int64_t* keys, int64_t* payload)
+    bint gather_rows(const int64_t* column, uint64_t n_rows, const int64_t* order, int64_t count,
+                     int64_t* out)
     bint sort_buckets(int64_t* keys, int64_t* payload, const int64_t* edges, int64_t n_buckets)
 
 INSTRUCTIONS = ("portable", "avx2", "avx512")[bws_choose_instructions()]
@@ -164,24 +160,21 @@ cdef class Partition:
             count_rows(&self.buckets, &self.x[0], weights, start, stop, &counts[0])
 
     def scatter(self, int64_t start, int64_t stop, int64_t[::1] places not None, int64_t n_kept,
-                const double[::1] carried, uint64_t[::1] moves not None,
-                double[::1] distance not None, int64_t[::1] payload not None):
+                const double[::1] carried, double[::1] distance not None, int64_t[::1] payload not None):
         """Write the distances of the `n_kept` rows to their buckets, with their values of `carried`.
 
-        Without `carried`, the payload is the row's place, and `moves` records how it got there.
+        Without `carried`, the payload is the row's number.
         """
         cdef const double* weights = self.checked_weights(start, stop, places.shape[0])
         cdef const int64_t* words = NULL
         cdef bint fitted
-        if payload.shape[0] != distance.shape[0] or (
-            (moves.shape[0] != n_kept or stop >> 32) if carried is None else carried.shape[0] != self.x.shape[0]
-        ):
-            raise ValueError("arrays differ in length, or are too long")
+        if payload.shape[0] != distance.shape[0] or (carried is not None and carried.shape[0] != self.x.shape[0]):
+            raise ValueError("arrays differ in length")
         if carried is not None:
             words = <const int64_t*> &carried[0]
         with nogil:
             fitted = scatter_rows(&self.buckets, &self.x[0], weights, words, start, stop, &places[0], n_kept,
-                                  distance.shape[0], <int64_t*> &distance[0], &payload[0], <Move*> &moves[0])
+                                  distance.shape[0], <int64_t*> &distance[0], &payload[0])
         if not fitted:
             raise RuntimeError("x changed while it was being sorted")
 
@@ -220,19 +213,10 @@ def lay_out(int64_t[:, ::1] counts not None, int64_t[::1] edges not None):
     return kept
 
 
-def follow(const int64_t[::1] column not None, const uint64_t[::1] moves not None,
-           const uint32_t[::1] order not None, int64_t[::1] staged not None,
-           int64_t[::1] left not None, int64_t[::1] right not None):
-    """Fill the sides with a column's words in sorted order. `staged` is scratch space."""
-    cdef Py_ssize_t size = order.shape[0], n_left = left.shape[0]
-    cdef bint in_range
-    if not size == moves.shape[0] == staged.shape[0] == n_left + right.shape[0]:
-        raise ValueError("arrays differ in length")
+def gather(const int64_t[::1] column not None, const int64_t[::1] order not None, int64_t[::1] out not None):
+    """Fill `out` with a column's words in this order."""
+    cdef bint in_range = order.shape[0] == out.shape[0]
     with nogil:
-        in_range = (
-            stage_column(&column[0], column.shape[0], <const Move*> &moves[0], size, &staged[0])
-            and order_column(&staged[0], size, &order[0], 0, n_left, &left[0])
-            and order_column(&staged[0], size, &order[0], n_left, size - n_left, &right[0])
-        )
+        in_range = in_range and gather_rows(&column[0], column.shape[0], &order[0], order.shape[0], &out[0])
     if not in_range:
-        raise ValueError("the moves or the order do not match the column")
+        raise ValueError("the order does not match the column")

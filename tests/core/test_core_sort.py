@@ -56,13 +56,10 @@ def test_a_column_of_another_length_is_refused(length, n_columns):
         arrange(np.array([-0.5, 0.5, 7.0]), 0.0, 1.0, [np.zeros(length)] * n_columns)
 
 
-@pytest.mark.parametrize("spoiled", ["moves", "order"])
-def test_a_column_cannot_follow_indices_out_of_range(spoiled):
-    column, room = np.arange(4), np.empty((3, 2), dtype=np.int64)
-    indices = {"moves": np.zeros(2, np.uint64), "order": np.zeros(2, np.uint32)}
-    indices[spoiled][1] = 4
-    with pytest.raises(ValueError, match="do not match"):
-        ordering.follow(column, *indices.values(), room[0], room[1, :1], room[2, :1])
+@pytest.mark.parametrize("order", [[0, 4], [-1, 0], [0, 1, 2]])
+def test_a_column_cannot_follow_indices_out_of_range(order):
+    with pytest.raises(ValueError, match="does not match"):
+        ordering.gather(np.arange(4), np.array(order), np.empty(2, dtype=np.int64))
 
 
 @pytest.mark.parametrize("row", [0, 1])
@@ -73,7 +70,7 @@ def test_a_sort_refuses_x_that_changes_under_it(row):
     partition.count(0, 2, counts[0])
     (kept,) = ordering.lay_out(counts, np.empty(3, dtype=np.int64))
     x[row] = x[1 - row]
-    outputs = np.empty(kept, np.uint64), np.empty(kept), np.empty(kept, np.int64)
+    outputs = np.empty(kept), np.empty(kept, np.int64)
     with pytest.raises(RuntimeError, match="x changed"):
         partition.scatter(0, 2, counts[0], kept, None, *outputs)
 

@@ -106,7 +106,7 @@ def test_it_is_the_same_study(rewrite, seed, chosen):
 
 # Each size at which the code changes route, and a value that puts these rows on its other side.
 SIZES = {
-    "the sort": {"local.sides.ROWS_IN_CACHE": 100, "problem.ROWS_IN_CACHE": 100},
+    "the sort": {"problem._ROWS_IN_CACHE": 100},
     "its buckets": {"local.sides._ROWS_PER_SMALL_BUCKET": 50, "local.sides._ROWS_PER_TASK": 200},
     "threads": {"threads._ROWS_PER_THREAD": 100},
     "group sums": {"local.group_sums._FEWEST_ROWS": 0, "local.group_sums._ROWS_PER_SUM": 0},

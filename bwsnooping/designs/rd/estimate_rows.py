@@ -146,7 +146,7 @@ class KeptRows(Stored):
         """An estimate's fit at its own bandwidth, with the small-sample corrections."""
         estimator = replace(self.estimator, spec=replace(self.estimator.spec, corrected=True))
         assert estimator.widest is not None
-        return estimator.path(np.array([estimator.widest / BAND_RATIO]))
+        return estimator.fitted(np.array([estimator.widest / BAND_RATIO]), alone=True).path
 
     def band(
         self,

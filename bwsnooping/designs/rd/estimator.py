@@ -70,9 +70,9 @@ class RdEstimator(Stored):
         left, right = (side.within(reach).owned() for side, reach in reaches)
         return replace(self, sides=(left, right), widest=widest)
 
-    def fitted(self, bandwidths: FloatArray) -> Fitted:
-        """Estimates at ascending bandwidths, with their parts."""
-        fit, jumps, correction = fit_jumps(self.fit, bandwidths, self.widest)
+    def fitted(self, bandwidths: FloatArray, alone: bool = False) -> Fitted:
+        """Estimates at ascending bandwidths, with their parts. `alone` is as in `fit_jumps`."""
+        fit, jumps, correction = fit_jumps(self.fit, bandwidths, self.widest, alone)
         path = as_path(bandwidths, jumps, correction)
         if self.smoothness is not None:
             path = replace(with_bias(path, fit, jumps, self.smoothness), folded=self.folded)

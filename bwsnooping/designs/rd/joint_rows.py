@@ -14,6 +14,7 @@ from bwsnooping.designs.rd.estimator import RdEstimator
 from bwsnooping.errors import InputError
 from bwsnooping.local import Side, covariance
 from bwsnooping.local.covariance import pools_sides
+from bwsnooping.numbering import factorized
 from bwsnooping.results.band import Band
 
 # Pairing a row with the wrong one of equal x loses only that row's share of a covariance.
@@ -135,7 +136,7 @@ def _cluster_codes(samples: Sequence[_Rows], pooled: bool) -> list[IntArray]:
 
 
 def _row_codes(samples: Sequence[_Rows], notes: list[str]) -> IntArray:
-    """The same for the rows themselves. Codes rise with x, which keeps each block's together."""
+    """The same for the rows themselves. Codes go by first sight, which keeps a block's together."""
     origin = samples[0].cutoff
     x = np.concatenate(
         [
@@ -152,7 +153,7 @@ def _row_codes(samples: Sequence[_Rows], notes: list[str]) -> IntArray:
     strangers = [rows.name for rows in samples if rows.scale != samples[0].scale]
     codes = np.full(len(x), -1, dtype=np.int64)
     if identified.any():
-        found, distinct = pd.factorize(np.concatenate([i for i in identities if i is not None]))
+        found, distinct = factorized(np.concatenate([i for i in identities if i is not None]))
         place = np.empty(len(distinct))
         place[found] = x[identified]
         # Rows that were numbered anew, as by x[mask], give one number to different values of x.
@@ -169,11 +170,7 @@ def _row_codes(samples: Sequence[_Rows], notes: list[str]) -> IntArray:
             f"The bands use different rows. Those with the same {samples[0].scale[0]} are taken to "
             "be the same row, and all others to be independent."
         )
-    place = np.full(codes.max() + 1, np.inf)
-    place[codes] = x
-    ranks = np.empty(len(place), dtype=np.int64)
-    ranks[place.argsort(kind="stable")] = np.arange(len(place))
-    return ranks[codes]
+    return factorized(codes)[0]
 
 
 def _match_by_value(codes: IntArray, x: FloatArray, slack: FloatArray, sample: IntArray) -> None:

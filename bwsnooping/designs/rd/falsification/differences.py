@@ -37,9 +37,29 @@ class DifferenceEstimator(Stored):
         """Fit afresh at ascending bandwidths."""
         paths = [band.estimator.path(bandwidths) for band in self.groups.values()]
         value = next(iter(self.groups.values())).critical_value
-        return _combined(paths, joint_covariance(self.groups, bandwidths)[0], self.weights, value)[
-            0
-        ]
+        groups = _Groups(paths, joint_covariance(self.groups, bandwidths)[0], value)
+        return _combined(groups, self.weights)[0]
+
+
+class _Groups:
+    """What every contrast of these paths needs. Arrays are by group, then by bandwidth."""
+
+    def __init__(
+        self, paths: list[EstimatePath], covariance: FloatArray, critical_value: float
+    ) -> None:
+        self.paths, self.correlation = paths, _as_correlation(covariance)
+        self.testable = np.array([testable(path) for path in paths])
+        self.se = np.sqrt(covariance.diagonal()).reshape(self.testable.shape)
+        self.covering = [_covering_error(own, critical_value) for own in paths]
+        blocks = self.correlation.reshape(len(paths), len(paths[0].se), len(paths), -1)
+        self._between_groups = np.einsum("kglg->gkl", blocks).copy()
+
+    def variance(self, loadings: FloatArray, power: int = 1) -> FloatArray:
+        """At each bandwidth, of a sum of t-statistics, with their correlations to this power."""
+        found: FloatArray = np.einsum(
+            "kg,gkl,lg->g", loadings, self._between_groups**power, loadings
+        )
+        return found
 
 
 def difference_bands(
@@ -47,13 +67,12 @@ def difference_bands(
 ) -> JointBand:
     """For each contrast, which weights the groups in order, a band; all holding together."""
     groups, first = joint.bands, next(iter(joint.bands.values()))
-    correlation = _as_correlation(joint.covariance)
-    paths = [band.path for band in groups.values()]
+    fits = _Groups([band.path for band in groups.values()], joint.covariance, joint.critical_value)
     about = replace(first.description, title="Difference between groups")
     about = replace(about, effect=f"Difference in {about.effect[0].lower()}{about.effect[1:]}")
     bands, loadings = {}, []
     for name, weights in contrasts.items():
-        path, own = _combined(paths, joint.covariance, weights, joint.critical_value)
+        path, own = _combined(fits, weights)
         used = {group: groups[group] for group, w in zip(groups, weights, strict=True) if w}
         loadings.append(own)
         bands[name] = replace(
@@ -66,8 +85,10 @@ def difference_bands(
             notes=(),
             find_reference=KnownReference(None),
         )
-    stacked = np.vstack(loadings)
-    covariance = stacked @ correlation @ stacked.T
+    # A difference at one bandwidth loads on the groups at that bandwidth alone.
+    stacked = np.einsum("ckg,gh->cgkh", np.array(loadings), np.eye(len(first.path.se)))
+    stacked = stacked.reshape(-1, len(fits.correlation))
+    covariance = stacked @ fits.correlation @ stacked.T
     missing = np.concatenate([np.isnan(band.path.estimate) for band in bands.values()])
     covariance[missing], covariance[:, missing] = np.nan, np.nan
     return widened(bands, covariance, threads)
@@ -100,23 +121,19 @@ def _as_correlation(covariance: FloatArray) -> FloatArray:
     return found
 
 
-def _combined(
-    paths: list[EstimatePath], covariance: FloatArray, weights: FloatArray, critical_value: float
-) -> tuple[EstimatePath, FloatArray]:
+def _combined(groups: _Groups, weights: FloatArray) -> tuple[EstimatePath, FloatArray]:
     """The contrast's path, and its error at each bandwidth in terms of the groups' t-statistics."""
-    used, correlation = weights != 0, _as_correlation(covariance)
-    known = np.all([testable(path) for path in paths], axis=0, where=used[:, None])
+    paths, used = groups.paths, weights != 0
+    known = groups.testable[used].all(axis=0)
 
-    def weighted(values: list[FloatArray]) -> FloatArray:
+    def weighted(values: list[FloatArray] | FloatArray) -> FloatArray:
         return np.where(used[:, None] & known, values, 0.0) * weights[:, None]
 
     def spread(errors: FloatArray) -> tuple[FloatArray, FloatArray]:
-        loadings = np.hstack([np.diag(row) for row in errors])
-        variance = ((loadings @ correlation) * loadings).sum(axis=1)
-        return np.where(known, np.sqrt(variance.clip(0)), np.nan), loadings
+        return np.where(known, np.sqrt(groups.variance(errors).clip(0)), np.nan), errors
 
     estimate = np.where(known, weighted([path.estimate for path in paths]).sum(axis=0), np.nan)
-    se, loadings = spread(weighted(np.split(np.sqrt(covariance.diagonal()), len(paths))))
+    se, loadings = spread(weighted(groups.se))
     counts = {
         name: np.sum([path.columns[name] for path in paths], axis=0, where=used[:, None])
         for name in ("n_left", "n_right")
@@ -130,16 +147,14 @@ def _combined(
         error, loadings = spread(np.where(np.isinf(scaled), 1.0, scaled))
         # Welch (1947). Two variances that rest on the same clusters move together, as their
         # estimates' squared correlation says.
-        stacked = np.concatenate([np.full(len(se), np.inf) if own is None else own for own in dfs])
+        stacked = np.array([np.full(len(se), np.inf) if own is None else own for own in dfs])
         with np.errstate(all="ignore"):
-            shares = loadings**2 / (loadings**2).sum(axis=1, keepdims=True) / np.sqrt(stacked)
-            shares = np.nan_to_num(shares)
-            df = np.where(known, 1 / ((shares @ correlation**2) * shares).sum(axis=1), np.nan)
-        loadings[unbounded], error[unbounded] = 0, np.inf
+            shares = loadings**2 / (loadings**2).sum(axis=0) / np.sqrt(stacked)
+            df = np.where(known, 1 / groups.variance(np.nan_to_num(shares), 2), np.nan)
+        loadings[:, unbounded], error[unbounded] = 0, np.inf
         return error, df, loadings
 
-    covering = [_covering_error(own, critical_value) for own in paths]
-    error, df, loadings = corrected(covering, [own.df for own in paths])
+    error, df, loadings = corrected(groups.covering, [own.df for own in paths])
     path = replace(path, corrected_se=error, df=df)
     if all(own.df_if_symmetric is not None and own.ratio is None for own in paths):
         sizes = np.array([own.columns["n_left"] + own.columns["n_right"] for own in paths])

@@ -87,13 +87,15 @@ class Fits:
         span = self.default_range(name, problem)
         return arguments.log_grid(span.low, span.high, self.request.n_grid)
 
-    def fit(self, problem: Problem, grid: FloatArray) -> Band:
-        """A band that has something to test."""
+    def fit(self, problem: Problem, grid: FloatArray, sort_all: bool = True) -> Band:
+        """A band that has something to test. Without `sort_all`, its notes rest on its window."""
         y = _varying(problem).sample["y"]
         estimator = estimator_for(problem, self.specification(problem), float(grid[-1]))
         source = "as given" if self.request.grid is not None else _DEFAULT_SOURCE
         request = replace(self.request, grid=grid)
-        band = band_from(Subject.of(problem), estimator, estimator.fitted(grid), request, source)
+        subject = Subject.of(problem)
+        subject = subject if sort_all else replace(subject, less_controls=None)
+        band = band_from(subject, estimator, estimator.fitted(grid), request, source)
         if not testable(band.path).any():
             if abs(jump := band.path.estimate[-1]) > _ROUNDING * np.ptp(y):
                 raise InputError(f"It jumps by {jump:.4g} with no noise at all, so needs no test.")

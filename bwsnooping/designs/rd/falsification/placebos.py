@@ -242,7 +242,8 @@ def _donut_table(fits: Fits, problem: Problem, sizes: list[float] | None) -> pd.
                 if inside.all():
                     raise InputError("It leaves no rows.")
                 rows = problem.subset(~inside) if left_out else problem.of_outcome("y")
-                fits.bands[name] = fits.fit(rows, grid)
+                # The fit without a donut has looked at the far rows, which are the same.
+                fits.bands[name] = fits.fit(rows, grid, sort_all=not left_out)
                 fitted.append(size)
     if not fitted:
         return pd.DataFrame(columns=["donut", "bandwidth", "estimate", "se", "lower", "upper"])

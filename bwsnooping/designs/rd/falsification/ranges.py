@@ -10,6 +10,7 @@ a wider window and scaled back. They add in squares, so that no two biases cance
 
 from __future__ import annotations
 
+import bisect
 import functools
 import math
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from bwsnooping.critical.equivalent import LocalFits
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KERNELS, Kernel
 from bwsnooping.local import JumpFit, Side, Sides, Specification
+from bwsnooping.local.jump import side_path
 from bwsnooping.results.notes import FEW_CLUSTERS
 from bwsnooping.threads import map_threads
 
@@ -75,8 +77,7 @@ def unbiased_range(sides: Sides, spec: Specification, x_label: str, threads: int
             f"{' or clusters' * clustered} for a fit of order {order}."
         )
     least = float(tried[enough.argmax()])
-    distances = np.concatenate([side.distance for side in sides])
-    widest = max(float(np.quantile(distances, _MOST_ROWS, method="lower")), 2 * least)
+    widest = max(_holding_share(sides, _MOST_ROWS), 2 * least)
     tried = np.append(tried[(tried > _LEAST_RATIO * least) & (tried < widest)], widest)
     further = widest * 2 ** (np.arange(1, _STEPS_TO_CONFIRM + 1) / _STEPS_PER_DOUBLING)
     left, right = map_threads(
@@ -92,21 +93,31 @@ def unbiased_range(sides: Sides, spec: Specification, x_label: str, threads: int
     )
 
 
+def _holding_share(sides: Sides, share: float) -> float:
+    """The lower quantile of the distances on both sides together."""
+    rank = int(share * (len(sides[0].distance) + len(sides[1].distance) - 1))
+
+    def rows_within(reach: float) -> int:
+        return sum(int(side.distance.searchsorted(reach, "right")) for side in sides)
+
+    places = [bisect.bisect_right(side.distance, rank, key=rows_within) for side in sides]
+    found = (side.distance[place : place + 1] for side, place in zip(sides, places, strict=True))
+    return float(np.concatenate(list(found)).min())
+
+
 def _for_misfit(side: Side, spec: Specification) -> Side:
     """The outcome and a few covariates, with one-way clusters: what running sums fit quickly."""
-    covariates = range(spec.n_outcomes, len(side.columns))
-    columns = side.columns[[0, *covariates[:_MOST_COVARIATES]]]
+    covariates = range(spec.n_outcomes, len(side.columns))[:_MOST_COVARIATES]
+    columns = side.columns[[0, *covariates]] if covariates else side.columns[:1]
     return Side(side.distance, columns, side.weights, side.cluster, side.cluster_ids)
 
 
 def _bias(side: Side, tried: FloatArray, spec: Specification) -> FloatArray:
     """The side's likely bias at each bandwidth, in standard errors; 0 where no misfit is clear."""
-    # Against a copy that holds zeros, the jump is this side's own fit.
-    pair = replace(side, columns=np.zeros_like(side.columns)), side
     squares = np.zeros((_NEXT_POWERS, len(tried)))
     for power, row in enumerate(squares, spec.order + 1):
         top = replace(spec, kernel=KERNELS["uniform"], order=power, deriv=power)
-        path = JumpFit(pair, _WIDER * tried, top).path()
+        path = side_path(side, _WIDER * tried, top)
         known = path.se > 0
         row[known] = (path.estimate[known] / path.se[known]) ** 2
     clear = squares.sum(axis=0) > _CLEAR_MISFIT
