@@ -14,7 +14,13 @@ def add_power_sums(
     sums: FloatArray,
 ) -> None: ...
 def add_side_sums(
-    distance: FloatArray, y: FloatArray, unit: float, level: float, order: int, sums: FloatArray
+    distance: FloatArray,
+    y: FloatArray,
+    unit: float,
+    level: float,
+    order: int,
+    sums: FloatArray,
+    origin: float = 0,
 ) -> None: ...
 def factor_sums(sums: FloatArray, triangle: FloatArray) -> float: ...
 def last_coefficient(triangle: FloatArray, worst_condition: float) -> float: ...

@@ -78,9 +78,9 @@ class Converted:
                 self.factors[column] = named(column, as_factor(column))
         by_label = {column.label: column.values for column in self.numeric_covariates}
         self.dummies = find_dummies(by_label, self.n_rows, self.threads)
-        for column in self.numeric_covariates:
-            if self.dummies is None or column.label not in self.dummies.names:
-                self.numbers[column] = as_floats(column)
+        dummies = () if self.dummies is None else self.dummies.names
+        others = [column for column in self.numeric_covariates if column.label not in dummies]
+        self.numbers |= zip(others, map_threads(as_floats, others, self.threads), strict=True)
 
     def _convert_labels(self) -> None:
         for column in [*self.roles.absorbed, *self.roles.by, *self.roles.clusters]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -163,12 +162,10 @@ def _quartic(side: Side, width: float) -> FloatArray:
     """Its coefficients, in a variable that runs from -1 at the first row to 1 at the last."""
     middle, level = side.distance[0] + width / 2, side.center()[0]
     if side.weights is None:
-        halves, triangle = np.zeros((2, 3 * RULE_ORDER + 3)), np.zeros((RULE_ORDER + 2,) * 2)
+        sums, triangle = np.zeros(3 * RULE_ORDER + 3), np.zeros((RULE_ORDER + 2,) * 2)
         rows = side.distance, np.ascontiguousarray(side.columns[0])
-        side_sums.add_power_sums(
-            *rows, middle, (math.inf, math.inf), width / 2, (level, level), RULE_ORDER, halves
-        )
-        if side_sums.factor_sums(halves.sum(axis=0), triangle) < _WELL_CONDITIONED:
+        side_sums.add_side_sums(*rows, width / 2, level, RULE_ORDER, sums, middle)
+        if side_sums.factor_sums(sums, triangle) < _WELL_CONDITIONED:
             return np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]).astype(np.float64)
     scaled = replace(side, distance=(side.distance - side.distance[0]) / width)
     fitted = fitted_polynomial(scaled, 1.0, KERNELS["uniform"], RULE_ORDER)

@@ -29,6 +29,7 @@ KnownSd: TypeAlias = tuple[FloatArray, FloatArray] | None
 _PRODUCTS_PER_PASS = 4_000_000
 # From this many rows on, a fit to reweighted rows is quicker than a direct one.
 _ROWS_TO_REWEIGHT = 5_000
+_ROWS_FOR_THREADS = 50_000
 # Bandwidths times levels in one pass, which caps the memory for their effects.
 _EFFECTS_PER_PASS = 500_000
 
@@ -54,6 +55,8 @@ class JumpFit:
         ]
         self.usable = enough_rows(sides[0], self.windows[0], spec)
         self.usable &= enough_rows(sides[1], self.windows[1], spec)
+        if sum(own.size.sum() for own in self.windows) < _ROWS_FOR_THREADS:
+            self.threads = 1
 
     @property
     def pieces(self) -> list[Piece]:

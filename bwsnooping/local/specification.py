@@ -58,3 +58,7 @@ class Specification(Stored):
         """How far from the cutoff the fits at `bandwidth` look, on the left and on the right."""
         left = bandwidth * self.left_ratio / min(self.left_rho or self.rho or 1.0, 1.0)
         return left, bandwidth / min(self.rho or 1.0, 1.0)
+
+    def bandwidth_at(self, left: float, right: float) -> float:
+        """The bandwidth whose own windows reach these distances on the two sides."""
+        return float(max(left / self.left_ratio, right))

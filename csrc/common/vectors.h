@@ -1,4 +1,4 @@
-/* The two loops over rows from which regressions are built. */
+/* The loops over rows from which regressions are built. */
 #ifndef BWS_VECTORS_H
 #define BWS_VECTORS_H
 
@@ -27,6 +27,24 @@ BWS_VECTORISED(add_dot, (const double *a, const double *b, int count, double *to
 BWS_VECTORISED(add_scaled, (double *__restrict out, double factor, const double *__restrict a,
                             int count), (out, factor, a, count)) {
     for (int i = 0; i < count; i++) out[i] += factor * a[i];
+}
+
+/* out = a * b */
+BWS_VECTORISED(set_product, (double *__restrict out, const double *__restrict a,
+                             const double *__restrict b, int count), (out, a, b, count)) {
+    for (int i = 0; i < count; i++) out[i] = a[i] * b[i];
+}
+
+/* out += a * a */
+BWS_VECTORISED(add_squared, (double *__restrict out, const double *__restrict a, int count),
+               (out, a, count)) {
+    for (int i = 0; i < count; i++) out[i] += a[i] * a[i];
+}
+
+BWS_VECTORISED(count_nonzero, (const double *a, int count, int *found), (a, count, found)) {
+    long long total = 0;
+    for (int i = 0; i < count; i++) total += a[i] != 0;
+    *found = (int)total;
 }
 
 #endif

@@ -21,14 +21,15 @@ cdef double row_variance(Projection* fit, Arena arena, const double* weights, co
     The variance is sum a_i e_i^2, and e = M u for the residual maker M, so its degrees of freedom
     are tr(A M)^2 / tr(A M A M). M is taken in its symmetric form, which is exact without weights.
     """
-    cdef Py_ssize_t n = fit.n, k = fit.k, a, i
+    cdef Py_ssize_t n = fit.n, k = fit.k, start = 0, a, i
     cdef double* shares = arena.take(n)
     cdef double* weighted = arena.take(n, False)
     cdef double* gram = arena.take(k * k)
     cdef double seen = 0, total = dot(weights, weights, n), spread = 0, leverage, inflation
-    for a in range(k):
-        for i in range(n):
-            shares[i] += fit.basis[a * n + i] * fit.basis[a * n + i]
+    while start < n:
+        for a in range(k):
+            add_squared(shares + start, fit.basis + a * n + start, min(n - start, <Py_ssize_t> BLOCK))
+        start += BLOCK
     for i in range(n):
         leverage = (shares[i] + fit.per_level[fit.levels[i]] if fit.levels else shares[i]) * fit.weights[i]
         inflation = 1 / (1 - leverage) if leverage < 1 - LEAST_UNEXPLAINED else 0

@@ -4,6 +4,7 @@ cdef enum:
     BLOCK = 256      # rows of every column that stay in cache together
     MOST_TERMS = 48  # of a series: enough for eigenvalues up to about a half
     MOST_SWEEPS = 40
+    MOST_POWERS = 20  # of both sides, which are a design's first columns
 
 
 @cython.final
@@ -45,19 +46,31 @@ cdef inline double short_dot(const double* a, const double* b, Py_ssize_t n) noe
     return total
 
 
+cdef inline bint is_zero(const double* values, int count) noexcept nogil:
+    """Each side's powers are zero on the other side, and kernel weights beyond their window."""
+    cdef int found = 1
+    if not values[0]:
+        count_nonzero(values, count, &found)
+    return not found
+
+
 cdef void add_gram(const double* columns, Py_ssize_t stride, Py_ssize_t k, const double* weights,
                    Py_ssize_t n, double* gram) noexcept nogil:
     """Add the columns' weighted products to a symmetric k by k matrix."""
     cdef double weighted[BLOCK]
-    cdef Py_ssize_t start = 0, a, b, i
+    cdef uint64_t zeros
+    cdef Py_ssize_t start = 0, a, b
     cdef int count
     while start < n:
-        count = min(n - start, <Py_ssize_t> BLOCK)
-        for a in range(k):
-            for i in range(count):
-                weighted[i] = weights[start + i] * columns[a * stride + start + i]
+        count, zeros = min(n - start, <Py_ssize_t> BLOCK), 0
+        for a in range(0 if is_zero(weights + start, count) else k):
+            if a < MOST_POWERS and is_zero(columns + a * stride + start, count):
+                zeros |= <uint64_t> 1 << a
+                continue
+            set_product(weighted, weights + start, columns + a * stride + start, count)
             for b in range(a + 1):
-                add_dot(weighted, columns + b * stride + start, count, gram + a * k + b)
+                if not (b < MOST_POWERS and zeros >> b & 1):
+                    add_dot(weighted, columns + b * stride + start, count, gram + a * k + b)
         start += count
     for a in range(k):
         for b in range(a):
@@ -72,6 +85,9 @@ cdef void combine(const double* columns, Py_ssize_t stride, Py_ssize_t k, const 
     cdef int count
     while start < n:
         count = min(n - start, <Py_ssize_t> BLOCK)
+        if weights and is_zero(weights + start, count):
+            start += count
+            continue
         memset(total, 0, count * sizeof(double))
         for a in range(k):
             if loadings[a]:

@@ -33,7 +33,8 @@ cdef class Piece:
         self.kernel = kernel
         self.series = np.array(kernel.series or (), np.float64)
         if (
-            columns.shape[1] != n or self.position.shape[0] != n
+            columns.shape[1] != n or (n > 1 and columns.strides[1] != sizeof(double))
+            or self.position.shape[0] != n
             or (self.weighted and weights.shape[0] != n)
             or not 1 <= radii.shape[0] == ends.shape[0] <= 2 or radii.shape[1] != ends.shape[1]
         ):
@@ -109,8 +110,9 @@ cdef class Piece:
     cdef void fill_column(self, Py_ssize_t column, double center, Py_ssize_t start, Py_ssize_t count,
                           double* out) noexcept nogil:
         cdef Py_ssize_t i
+        cdef const double* values = &self.columns[column, start]
         for i in range(count):
-            out[i] = self.columns[column, start + i] - center
+            out[i] = values[i] - center
 
 
 cdef void derivatives_at_zero((double, double) extent, int terms, int deriv, double sign,

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, copysign, expm1, fabs, log1p, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
@@ -12,6 +12,9 @@ cdef extern from "vectors.h" nogil:
     int bws_choose_instructions()
     void add_dot(const double* a, const double* b, int count, double* total)
     void add_scaled(double* out, double factor, const double* a, int count)
+    void set_product(double* out, const double* a, const double* b, int count)
+    void add_squared(double* out, const double* a, int count)
+    void count_nonzero(const double* a, int count, int* found)
 
 cdef extern from "allocate.h" nogil:
     void* allocate(size_t size, bint zeroed)

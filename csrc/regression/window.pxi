@@ -23,7 +23,7 @@ cdef class Window:
     cdef int64_t* levels
     cdef double unit
     cdef Projection fit
-    cdef bint is_projected
+    cdef bint is_projected, has_basis
 
     def __cinit__(self, list pieces not None, Py_ssize_t place, int order, int deriv, bint reported,
                   int n_outcomes, const int64_t[::1] covariates not None, const double[::1] center not None):
@@ -44,10 +44,10 @@ cdef class Window:
             self.n = self.starts[number + 1] = self.n + piece.size(place, 1 + reported)
         k = len(pieces) * self.terms + covariates.shape[0]
         self.near = self.wide = self.arena.take(self.n, False)
-        self.design = self.wide_design = self.arena.take(k * self.n)
+        self.design = self.wide_design = self.arena.take(k * self.n, False)
         self.estimator, wanted = self.arena.take(self.n), self.arena.take(k)
         if reported:
-            self.wide, self.wide_design = self.arena.take(self.n, False), self.arena.take((k + len(pieces)) * self.n)
+            self.wide, self.wide_design = self.arena.take(self.n, False), self.arena.take((k + len(pieces)) * self.n, False)
         if self.n_levels:
             self.levels = <int64_t*> self.arena.take(self.n, False)
         for number in range(len(pieces)):
@@ -72,6 +72,12 @@ cdef class Window:
         cdef double* column
         cdef double leading[MAX_TERMS]
         cdef (double, double) near = piece.extent(piece.ends[0, self.place]), pilot
+        for a in range(n_pieces * terms):
+            if a // terms != number:
+                memset(self.design + a * n + start, 0, size * sizeof(double))
+        for a in range(n_pieces * (terms + 1) if self.reported else 0):
+            if a // (terms + 1) != number:
+                memset(self.wide_design + a * n + start, 0, size * sizeof(double))
         piece.fill_weights(0, self.place, 0, size, self.near + start)
         piece.fill_powers(near, terms, 0, size, powers, n)
         derivatives_at_zero(near, terms, self.deriv, piece.sign, wanted)
@@ -148,6 +154,9 @@ cdef class Window:
             if not self.is_projected:
                 project(&self.fit, self.arena, self.wide_design, k, self.wide, n, self.levels, self.n_levels + 1)
                 self.is_projected = True
+            if not self.has_basis:
+                form_basis(&self.fit)
+                self.has_basis = True
             for i in range(n if self.n_outcomes > 1 else 0):
                 found[i] -= center * found[n + i]
             for a in range(self.n_outcomes):

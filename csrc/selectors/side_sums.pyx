@@ -76,10 +76,10 @@ def add_power_sums(const double[::1] x not None, const double[::1] y not None, d
 
 
 def add_side_sums(const double[::1] distance not None, const double[::1] y not None, double unit,
-                  double level, int order, double[::1] sums not None):
-    """The same for all the rows of one side, with t = distance / unit."""
+                  double level, int order, double[::1] sums not None, double origin=0):
+    """The same for all the rows of one side, with t = (distance - origin) / unit."""
     check_sums(y.shape[0] == distance.shape[0], order, sums.shape[0])
-    cdef SumWindow side = SumWindow(0, 0, INFINITY, 1 / unit, level, order)
+    cdef SumWindow side = SumWindow(origin, -INFINITY, INFINITY, 1 / unit, level, order)
     cdef Py_ssize_t start = 0
     cdef int count
     with nogil:

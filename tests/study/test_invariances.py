@@ -108,7 +108,7 @@ def test_it_is_the_same_study(rewrite, seed, chosen):
 SIZES = {
     "the sort": {"problem._ROWS_IN_CACHE": 100},
     "its buckets": {"local.sides._ROWS_PER_SMALL_BUCKET": 50, "local.sides._ROWS_PER_TASK": 200},
-    "threads": {"threads._ROWS_PER_THREAD": 100},
+    "threads": {"threads._ROWS_PER_THREAD": 100, "local.jump._ROWS_FOR_THREADS": 0},
     "group sums": {"local.group_sums._FEWEST_ROWS": 0, "local.group_sums._ROWS_PER_SUM": 0},
     "closed forms": {"local.products._LEAST_SCORES_SAVED": 0},
     "passes": {

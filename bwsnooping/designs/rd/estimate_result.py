@@ -16,6 +16,7 @@ from bwsnooping.bandwidth.choice import on_each_side
 from bwsnooping.critical import normal
 from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs.rd.effect.fitting import EffectOver, with_effect
+from bwsnooping.designs.rd.effect.result import limits_in_words
 from bwsnooping.designs.rd.estimate_rows import BAND_RATIO, Jump, KeptRows
 from bwsnooping.designs.rd.options import cutoff_in_words
 from bwsnooping.errors import InputError
@@ -292,11 +293,12 @@ def _after_a_search(fit: RdEstimate) -> str:
     """A search toward wider bandwidths brings in bias, so only a bias-aware test can speak."""
     h, inference = fit.h_right, Inference("asymptotic", fit.alpha, fit.alternative)
     try:
-        effect = EffectOver(fit.rows, (h / _NARROWEST_SHARE, BAND_RATIO * h), inference)()
+        effect = EffectOver(fit.rows, (h / _NARROWEST_SHARE, BAND_RATIO * h), inference).interval()
     except InputError:
         return "Bias could not be checked, so it may not survive a search."
-    if not effect.significant:
-        return f"With the worst likely bias it is not: {effect.interval_in_words}; see rd_effect."
+    if not effect.p_value < fit.alpha:
+        shown = limits_in_words(effect, fit.alpha)
+        return f"With the worst likely bias it is not: {shown}; see rd_effect."
     if (ratio := min(fit.breakdown_ratio, fit._survives(effect.p_value, None))) > _ANY_SEARCH:
         search = f"even if the largest tried were {_ANY_SEARCH:,} times the smallest"
     else:

@@ -136,7 +136,8 @@ class KeptRows(Stored):
     def stage(self, column: int, h: float, alpha: float, alternative: Alternative) -> Jump:
         """The jump in a fuzzy design's outcome (0) or treatment (1), as if it were sharp."""
         chosen = [column, *range(2, len(self.estimator.sides[0].columns))]
-        left, right = (replace(s, columns=s.columns[chosen]) for s in self.estimator.sides)
+        rows = map(Side.within, self.estimator.sides, self.estimator.spec.reach(h))
+        left, right = (replace(side, columns=side.columns[chosen]) for side in rows)
         spec = replace(self.estimator.spec, fuzzy=False, corrected=False)
         sharp = replace(self.estimator, sides=(left, right), spec=spec)
         return jump_from(sharp.path(np.array([h])), alpha, alternative)

@@ -21,6 +21,8 @@ from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 from bwsnooping.threads import checkpoint, threads_for
 
+PAST_THE_DATA = 1.1
+
 
 class Fitted(NamedTuple):
     """A path, and what was learnt on the way."""
@@ -56,6 +58,11 @@ class RdEstimator(Stored):
         n_rows = len(self.sides[0].distance) + len(self.sides[1].distance)
         threads = threads_for(n_rows, self.threads)
         return JumpFit(self.sides, bandwidths, self.spec, None, threads)
+
+    @property
+    def past_all_rows(self) -> float:
+        """A bandwidth a little past the farthest row, since a window's edge has no weight."""
+        return PAST_THE_DATA * self.spec.bandwidth_at(*(side.distance[-1] for side in self.sides))
 
     def has_clusters(self, bandwidths: FloatArray, count: int) -> BoolArray:
         """Where each side has this many, or as many as at the last bandwidth. True without any."""

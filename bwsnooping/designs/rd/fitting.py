@@ -13,7 +13,7 @@ from bwsnooping.designs._shared.calibration import Calibration, Inference, grid_
 from bwsnooping.designs._shared.checks import trusted_start
 from bwsnooping.designs._shared.small_windows import effective_ratio
 from bwsnooping.designs.rd.diagnostics import Subject, diagnose, mass_points
-from bwsnooping.designs.rd.estimator import Fitted, RdEstimator, estimator_for
+from bwsnooping.designs.rd.estimator import PAST_THE_DATA, Fitted, RdEstimator, estimator_for
 from bwsnooping.designs.rd.marks import Selected
 from bwsnooping.designs.rd.options import BandRequest, band_settings, describe, fit_settings
 from bwsnooping.designs.rd.ranges import default_range
@@ -29,7 +29,6 @@ from bwsnooping.results.path import KnownReference
 _FOR_FOLDING = {"holder": 0.03, "taylor": 0.06}
 # Neighbouring blocks of x still share noise, which leaves a standard error about 5% too small.
 _FOR_BLOCKS = 0.12
-_PAST_THE_DATA = 1.1
 
 
 def fit_band(problem: Problem, request: BandRequest) -> Band:
@@ -64,8 +63,8 @@ def _past_the_data(
     sides, spec = estimator.sides, estimator.spec
     if problem.sample.windowed or sum(len(side.distance) for side in sides) < problem.sample.n_obs:
         return []
-    farthest = max(problem.extents[0] / spec.left_ratio, problem.extents[1])
-    if h_range[1] <= _PAST_THE_DATA * farthest:
+    farthest = spec.bandwidth_at(*problem.extents)
+    if h_range[1] <= PAST_THE_DATA * farthest:
         return []
     return [f"Bandwidths above {farthest:.4g} hold every row, so wider ones bring nothing new."]
 

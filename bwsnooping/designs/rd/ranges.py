@@ -34,13 +34,13 @@ def default_range(
     sides: Sides, spec: Specification, n_obs: int, ik: float | None, mserd: float | None
 ) -> DefaultRange:
     """The range of Section 4.1.3, from all the sorted rows. If corrected, it also holds mserd."""
-    farthest = max(sides[0].distance[-1] / spec.left_ratio, sides[1].distance[-1])
+    farthest = spec.bandwidth_at(*(side.distance[-1] for side in sides))
     if ik is not None:
         high, end = 2 * ik, "twice the IK bandwidth"
     elif mserd is not None:
         high, end = 2 * mserd, "twice the mserd bandwidth, since the IK rule gives none"
     else:
-        high, end = float(farthest), "the farthest row, since no selector gives a bandwidth"
+        high, end = farthest, "the farthest row, since no selector gives a bandwidth"
     # One more distinct value than the fit needs, so that it does not merely interpolate.
     stricter = replace(spec, order=spec.order + 1)
     low = _first_bandwidth(sides, stricter, high * min(1, 1000 / n_obs), _hold_enough)
@@ -54,7 +54,7 @@ def default_range(
                 "no default range. Give the bandwidths to report as h_range=(low, high) "
                 "(--h-range LOW HIGH)."
             )
-        if low < (quarter := float(farthest) / 4):
+        if low < (quarter := farthest / 4):
             low, start = quarter, "a quarter of the data's reach"
     if not low < high:
         high, end = 2 * low, f"twice that bandwidth, since {end.split(',')[0]} holds fewer"

@@ -57,9 +57,7 @@ def _candidates(estimator: RdEstimator, h_range: tuple[float, float] | None) -> 
             "A side of the cutoff has too few distinct values of x, or clusters, for a fit and "
             f"its variance {where}. Check the cutoff, or use a lower order or a wider h_range."
         )
-    # A little past the farthest row, since the edge of a window has no weight.
-    farthest = 1.1 * max(sides[0].distance[-1] / spec.left_ratio, sides[1].distance[-1])
-    low, high = h_range or (least, max(least, farthest))
+    low, high = h_range or (least, max(least, estimator.past_all_rows))
     low = max(low, least)
     steps = np.arange(math.ceil(STEPS_PER_DOUBLING * math.log2(high / low) - 1e-9))
     return np.append(low * 2 ** (steps / STEPS_PER_DOUBLING), high)

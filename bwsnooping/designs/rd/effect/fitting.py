@@ -26,6 +26,7 @@ from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
 from bwsnooping.results.limits import (
+    SmallSampleInterval,
     largest_bias,
     lone_interval,
     margin_for,
@@ -117,6 +118,17 @@ class EffectOver(Stored):
     is_rule: bool = True
 
     def __call__(self) -> RdEffect:
+        rows = self._bounded()
+        return _effect(rows, self.h_range, self.inference, self.is_rule, rows.subject)
+
+    def interval(self) -> SmallSampleInterval:
+        """The effect's limits and p-value alone."""
+        path = _fit_by_rule(self._bounded().estimator, self.h_range)[1].path
+        if not math.isfinite(path.estimate[0] + path.error[0]):
+            raise InputError(f"There is no estimate at bandwidth {path.bandwidth[0]:.4g}.")
+        return SmallSampleInterval.of(path, self.inference.alpha, self.inference.alternative)
+
+    def _bounded(self) -> KeptRows:
         rows, bound = self.rows, self.rows.rule
         if isinstance(bound, str):
             raise InputError(
@@ -129,8 +141,7 @@ class EffectOver(Stored):
             )
         # The bound takes the place of any bias correction.
         spec = replace(rows.estimator.spec, rho=None, left_rho=None, corrected=True)
-        rows = replace(rows, estimator=replace(rows.estimator, spec=spec, smoothness=bound))
-        return _effect(rows, self.h_range, self.inference, self.is_rule, rows.subject)
+        return replace(rows, estimator=replace(rows.estimator, spec=spec, smoothness=bound))
 
 
 def _effect(
@@ -192,8 +203,7 @@ def _fit_by_rule(
 ) -> tuple[RdEstimator, Fitted]:
     """At the rule's bandwidth, or the first wider one whose fit and variance can be trusted."""
     h, whole = rule_bandwidth(whole, h_range), replace(whole, folded=True)
-    farthest = max(whole.sides[0].distance[-1] / whole.spec.left_ratio, whole.sides[1].distance[-1])
-    last = h_range[1] if h_range else 1.1 * farthest
+    last = h_range[1] if h_range else whole.past_all_rows
     first: tuple[RdEstimator, Fitted] | None = None
     while True:
         estimator = whole.up_to(h_range[1] if h_range else BAND_RATIO * h)

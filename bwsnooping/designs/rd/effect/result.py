@@ -22,7 +22,7 @@ from bwsnooping.report.blocks import Block, Facts, Heading
 from bwsnooping.results.band import Band
 from bwsnooping.results.band_summary import stretches
 from bwsnooping.results.base import Result
-from bwsnooping.results.limits import excesses, testable
+from bwsnooping.results.limits import SmallSampleInterval, excesses, testable
 from bwsnooping.results.path import Description, KnownReference, Reference
 from bwsnooping.results.tidy import Tabulated, confidence_set
 
@@ -153,9 +153,7 @@ class RdEffect(Result, Tabulated):
     @property
     def interval_in_words(self) -> str:
         """'95% interval (3.1, 8.6)'"""
-        shown = confidence_set(vars(self), words.to_precision_of([self.se]), ends="()")
-        kind = "interval" if math.isnan(self.gap_lower) else "set"
-        return f"{words.level(self.alpha)} {kind} {shown}"
+        return limits_in_words(self, self.alpha)
 
     @property
     def verdict(self) -> str:
@@ -250,3 +248,9 @@ class RdEffect(Result, Tabulated):
             )
         heading = Heading(f"{about.title}. {about.effect}", about.method)
         return [heading, Facts(facts), self.verdict, self.assumption]
+
+
+def limits_in_words(found: RdEffect | SmallSampleInterval, alpha: float) -> str:
+    """'95% interval (3.1, 8.6)'"""
+    shown = confidence_set(vars(found), words.to_precision_of([found.se]), ends="()")
+    return f"{words.level(alpha)} {'interval' if math.isnan(found.gap_lower) else 'set'} {shown}"
