@@ -22,6 +22,7 @@ UNCOMMON = {
     "uniform, order 4, rho 0.6": {"kernel": "uniform", "order": 4, "rho": 0.6},
     "order 8, deriv 3": {"order": 8, "deriv": 3},
     "near a boundary": {"distance": 2},
+    "near a boundary, order 2": {"order": 2, "distance": 2},
     "near a boundary, uniform": {"kernel": "uniform", "distance": 2},
     "near a boundary, uniform, order 4": {"kernel": "uniform", "order": 4, "distance": 2},
     "near a boundary, order 4, rho 0.6": {"order": 4, "rho": 0.6, "distance": 2},

@@ -309,7 +309,7 @@ class Problem:
         sides = self.all_sides()
         is_fuzzy = "treatment" in self.sample.values
         spec = Specification(KERNELS["uniform"], 4, vce="hc0", fuzzy=is_fuzzy, pooled=True)
-        left, right = (replace(s, cluster=s.shared_cluster(), cluster_ids=None) for s in sides)
+        left, right = map(Side.with_shared_clusters, sides)
         regression = WholeRegression((left, right), max(self.extents), spec, self.threads)
         left, right = map_threads(regression.adjusted, (left, right), self.threads)
         return left, right

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import bwsnooping
 from bwsnooping.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CLASSES: dict[str, type["Stored"]] = {}
 
 

@@ -90,7 +90,7 @@ class _Check:
 
     def passes(self, sides: Sides, bandwidths: tuple[float, float]) -> bool:
         # What the nearest rows can give, so can the whole window.
-        for rows in ([side.head(min(len(side.distance), _NEAREST_ROWS)) for side in sides], sides):
+        for rows in ([side.head(_NEAREST_ROWS) for side in sides], sides):
             if sum(map(self._variance, rows, bandwidths)) > 0:
                 return True
         return False

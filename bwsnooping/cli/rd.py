@@ -1,6 +1,7 @@
 """The regression discontinuity band."""
 
 import itertools
+import math
 from typing import Any
 
 import click
@@ -107,10 +108,14 @@ def rd(
 
 
 def _several_bands(lists: dict[str, list[Any]], separate: bool, shared: dict[str, Any]) -> Any:
+    from bwsnooping.arguments import check_covariance_size
+
     if not separate:
         if options.was_given("critical") and shared["critical"] != "design":
             raise click.UsageError("A joint band needs --critical design; or add --separate.")
         shared["critical"] = "design"
+        n_grid = len(shared.get("bandwidths") or ()) or shared["n_grid"]
+        check_covariance_size(n_grid * math.prod(map(len, lists.values())))
     fits = {
         (kernel, order): bws.rd_bands(lists["y"], kernel=kernel, order=order, **shared)
         for kernel, order in itertools.product(lists["kernel"], lists["order"])

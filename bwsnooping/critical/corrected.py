@@ -75,7 +75,7 @@ def _expansions() -> tuple[FloatArray, FloatArray]:
 
 def kept_logs(surface: Surface) -> FloatArray:
     """What the table keeps of a simulated surface."""
-    excess = surface.quantiles - pointwise_knots(surface.sides)
+    excess = surface.every_quantile() - pointwise_knots(surface.sides)
     return np.log(excess[np.ix_(ROWS, COLUMNS)] / _GROWTH[ROWS])
 
 

@@ -99,6 +99,10 @@ class Surface:
         position = np.interp(value, critical, np.arange(_STEPS + 1))
         return min(math.exp(LONGEST * (position / _STEPS) ** 4), MAX_RATIO)
 
+    def every_quantile(self) -> FloatArray:
+        """At all times and knots."""
+        return self._block(slice(None), slice(None))
+
     def _block(self, rows: slice, columns: slice) -> FloatArray:
         return self.quantiles[rows, columns]
 
@@ -120,3 +124,17 @@ def _row(ratio: float) -> tuple[int, float]:
     position = _STEPS * math.sqrt(math.sqrt(math.log(ratio) / LONGEST))
     row = min(int(position), _STEPS - 1)
     return row, position - row
+
+
+class HazardSurface(Surface):
+    """Made from cumulative hazards at `dense_levels`. One ratio needs only two rows inverted."""
+
+    def __init__(self, cumulative: FloatArray, sides: int) -> None:
+        super().__init__(np.full((len(TIMES), len(pointwise_knots(sides))), np.nan), sides)
+        self._cumulative, self._is_inverted = cumulative, np.zeros(len(TIMES), dtype=np.bool_)
+
+    def _block(self, rows: slice, columns: slice) -> FloatArray:
+        if not self._is_inverted[rows].all():
+            self.quantiles[rows] = invert_hazard(self._cumulative[rows], self.sides)
+            self._is_inverted[rows] = True
+        return self.quantiles[rows, columns]

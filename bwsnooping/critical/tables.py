@@ -10,9 +10,10 @@ from bwsnooping._typing import FloatArray
 from bwsnooping.critical import normal
 from bwsnooping.critical.corrected import corrected_surface
 from bwsnooping.critical.hazard import LEVELS, cubic_weights
+from bwsnooping.critical.near_boundary import tabled_hazard
 from bwsnooping.critical.process import Process
 from bwsnooping.critical.simulate import effort_for, near_boundary_hazard, stationary_hazard
-from bwsnooping.critical.surface import LONGEST, TIMES, Surface, dense_levels, invert_hazard
+from bwsnooping.critical.surface import LONGEST, TIMES, HazardSurface, Surface, dense_levels
 from bwsnooping.kernels import KERNELS
 
 TABLE_PATH = os.path.join(os.path.dirname(__file__), "hazards.npy")
@@ -45,25 +46,34 @@ def _table() -> dict[bytes | None, FloatArray]:
     return dict(zip(table["key"].tolist(), table["log_hazard"], strict=True))
 
 
-def _hazard(process: Process, sides: int, times: FloatArray, release_0_1: bool) -> FloatArray:
+def hazard_at(
+    process: Process, sides: int, times: FloatArray, simulated: bool = False
+) -> FloatArray:
+    """The scaled hazard. `simulated` passes over the tables that release 0.1 lacked."""
     stored = _table().get(table_key(process))
     if stored is not None:
         weights = cubic_weights(np.log(times), np.log(TABLE_TIMES))
         return np.exp(weights @ (stored[sides - 1] * TABLE_UNIT))
-    effort = effort_for(process, release_0_1)
+    effort = effort_for(process, simulated)
     if process.stationary:
         return stationary_hazard(process, sides, times, effort)
     interior = functools.partial(
-        _hazard, process.at_distance(math.inf), sides, release_0_1=release_0_1
+        hazard_at, process.at_distance(math.inf), sides, simulated=simulated
     )
-    return near_boundary_hazard(process, sides, times, interior, effort)
+    since = times - math.log(max(process.distance, 1.0))
+    hazard = None if simulated else tabled_hazard(process, sides, since.clip(1e-14))
+    if hazard is None:
+        return near_boundary_hazard(process, sides, times, interior, effort)
+    if (before := since <= 0).any():
+        hazard[before] = interior(times[before])
+    return hazard
 
 
 @functools.lru_cache(maxsize=64)
 def get_surface(process: Process, sides: int, release_0_1: bool = False) -> Surface:
     """The distribution of this process's supremum at every ratio."""
     interpolated = None if release_0_1 else corrected_surface(process, sides)
-    return interpolated or surface_from(_hazard(process, sides, FINE_TIMES, release_0_1), sides)
+    return interpolated or surface_from(hazard_at(process, sides, FINE_TIMES, release_0_1), sides)
 
 
 def surface_from(hazard: FloatArray, sides: int) -> Surface:
@@ -73,4 +83,4 @@ def surface_from(hazard: FloatArray, sides: int) -> Surface:
     steps = np.exp(np.log(parts.sum(axis=1)) @ cubic_weights(levels, LEVELS[sides]).T)
     scale = sides * normal.density(levels) / (1 - sides * normal.upper_tail(levels))
     cumulative = np.vstack([np.zeros(len(levels)), steps]).cumsum(axis=0)
-    return Surface(invert_hazard(cumulative * scale, sides), sides)
+    return HazardSurface(cumulative * scale, sides)

@@ -14,7 +14,7 @@ from bwsnooping.critical.maximum import GaussianMaximum
 from bwsnooping.critical.process import MAX_RATIO, get_process
 from bwsnooping.critical.supremum import Supremum, find_supremum
 from bwsnooping.errors import InputError
-from bwsnooping.kernels import KernelLike
+from bwsnooping.kernels import KernelLike, get_kernel
 from bwsnooping.storage import Stored
 
 
@@ -141,6 +141,14 @@ class SupremumTail(Stored):
     def __call__(self, values: FloatArray) -> FloatArray:
         supremum, ratio = self._supremum(**self.process)
         return inputs.plain(supremum.tail(inputs.numbers("value", values), ratio))
+
+    @classmethod
+    def _upgraded(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        # Release 0.2 simulated these as 0.1 did, where there is now a table.
+        process = state["process"]
+        was_simulated = process.get("distance") is not None and process.get("rho") in (None, 1)
+        was_simulated &= get_kernel(process.get("kernel", "triangular")).name != "custom"
+        return state | {"release_0_1": True} if version == 2 and was_simulated else state
 
     def value_and_note(self, alpha: float) -> tuple[float, str | None]:
         """The critical value, and the text of its `AccuracyWarning` if it deserves one."""

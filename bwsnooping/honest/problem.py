@@ -63,10 +63,7 @@ class HonestProblem:
 
     def sides(self, reach: float = math.inf) -> Sides:
         """The sorted rows within reach. Cluster codes are shared, as a cluster may span both."""
-        left, right = (
-            replace(side, cluster=side.shared_cluster(), cluster_ids=None)
-            for side in self._problem.sides(reach)
-        )
+        left, right = map(Side.with_shared_clusters, self._problem.sides(reach))
         return left, right
 
     def regression(

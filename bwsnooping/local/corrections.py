@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from bwsnooping._core import paths
 from bwsnooping._typing import BoolArray, FloatArray, IntArray
 from bwsnooping.local.noise import NoiseProfile
 from bwsnooping.local.regression import Piece, Regressions
@@ -115,11 +116,16 @@ def correct(found: Reported, threads: int = 1, alone: bool = False) -> Correctio
     """At every bandwidth of `found`, which include their `anchors`; or at the first `alone`."""
     spec, fitted = found.spec, np.isfinite(found.variance[:, 0, 0])
     about = _about(np.nan_to_num(found.center[found.last]), spec)
+
+    def profile(place: int) -> NoiseProfile:
+        outcomes = found.outcomes[place]
+        if spec.fuzzy:
+            # A long matrix product would wake BLAS's threads, which then spin on our cores.
+            outcomes = paths.combine_columns(outcomes, about, np.zeros(2))
+        return NoiseProfile(found.pieces[place], outcomes, spec)
+
     with np.errstate(all="ignore"):
-        profiles = [
-            NoiseProfile(piece, about @ outcomes if spec.fuzzy else outcomes, spec)
-            for piece, outcomes in zip(found.pieces, found.outcomes, strict=True)
-        ]
+        profiles = map_threads(profile, range(len(found.pieces)), threads)
         parts = [
             _from_profiles(found, profiles, slice(first, first + _BANDWIDTHS_PER_PASS))
             for first in range(0, len(fitted), _BANDWIDTHS_PER_PASS)

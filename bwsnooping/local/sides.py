@@ -49,8 +49,8 @@ class Side(Stored):
     """Each row's identity in the user's table. None where its value of x identifies it."""
 
     def head(self, size: int) -> "Side":
-        """A view of the first rows."""
-        if size == len(self.distance):
+        """A view of the first rows, or all if there are no more."""
+        if size >= len(self.distance):
             return self
         return self._changed(lambda own: own[..., :size])
 
@@ -98,6 +98,10 @@ class Side(Stored):
         if self.cluster is None or self.cluster_ids is None:
             return None
         return self.cluster_ids[self.cluster[rows]]
+
+    def with_shared_clusters(self) -> "Side":
+        """With those codes as its own, for one regression over both sides."""
+        return replace(self, cluster=self.shared_cluster(), cluster_ids=None)
 
     def center(self) -> FloatArray:
         """A value of each column near the cutoff. Fits subtract it, so that sums stay small."""

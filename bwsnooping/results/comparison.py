@@ -20,21 +20,10 @@ from bwsnooping.report.rtf import as_rtf
 from bwsnooping.results.band import Band
 from bwsnooping.results.base import Result
 from bwsnooping.results.comparison_layout import Layout, texts
-from bwsnooping.results.comparison_rows import INFERENCES
+from bwsnooping.results.comparison_rows import INFERENCES, SPECIFICATION
 from bwsnooping.results.tidy import Tabulated, tidy_row
 
 _FIRST_COLUMN = "statistic"
-_SPECIFICATION = (
-    "kernel",
-    "order",
-    "vce",
-    "covariates",
-    "absorb",
-    "weights",
-    "cluster",
-    "donut",
-    "serial",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -180,7 +169,9 @@ def results_table(
     for name, (place, entry) in _placed(fits).items():
         fit, row = _fit_and_row(name, entry)
         settings = given[name] = dict(getattr(fit, "settings", {}))
-        specification = {key: _in_words(settings.get(key)) for key in _SPECIFICATION}
+        specification = {
+            key: _in_words(settings.get(key)) for key in SPECIFICATION if key != "method"
+        }
         values[name] = (
             row | place | {key: own for key, own in specification.items() if own is not None}
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from bwsnooping.report import words
-from bwsnooping.results.tidy import confidence_set, is_overstated
+from bwsnooping.results.tidy import MATERIALLY_LARGER, confidence_set, is_overstated
 
 Row: TypeAlias = Mapping[str, Any]
 STAR_LEVELS = (0.1, 0.05, 0.01)
@@ -88,7 +88,7 @@ def small_sample_matters(row: Row) -> bool:
     own, small = row["p_value"], row["small_sample_p_value"]
     disagrees = any((own < level) != (small < level) for level in (*STAR_LEVELS, row["alpha"]))
     # A ratio's small-sample set is not symmetric, and may be far wider with the same se.
-    is_wider = row["small_sample_upper"] - row["small_sample_lower"] > 1.15 * (
+    is_wider = row["small_sample_upper"] - row["small_sample_lower"] > MATERIALLY_LARGER * (
         row["upper"] - row["lower"]
     )
     return disagrees or is_wider or is_overstated(row)

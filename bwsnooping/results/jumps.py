@@ -10,6 +10,7 @@ import numpy as np
 from bwsnooping._typing import FloatArray
 from bwsnooping.local import JumpFit, JumpPath, Specification
 from bwsnooping.local.corrections import Correction, Reported, anchors, correct, needs_leverage
+from bwsnooping.local.path import joined
 from bwsnooping.local.regression import Piece
 from bwsnooping.results.path import EstimatePath
 
@@ -30,7 +31,13 @@ def fit_jumps(
     grid = np.union1d(bandwidths, max(widest or 0.0, bandwidths[-1]))
     grid = grid if alone else with_anchors(fit.pieces, fit.spec, bandwidths, widest)
     whole = fit if len(grid) == len(bandwidths) else fit_at(grid)
-    jumps, places = whole.path(), grid.searchsorted(bandwidths)
+    places = grid.searchsorted(bandwidths)
+    if alone and whole is not fit:
+        # The widest window lends only its residuals.
+        lender = JumpFit(fit.sides, grid[1:], fit.spec, None, whole.threads, with_variances=False)
+        jumps: JumpPath = joined([fit.path(), lender.path()])
+    else:
+        jumps = whole.path()
     if not len(fitted := np.flatnonzero(np.isfinite(jumps.estimate))):
         return fit, jumps.take(places), None
     center = np.zeros(len(grid)) if jumps.ratio is None else jumps.ratio.center

@@ -137,6 +137,7 @@ cdef void add_polynomial_weights(const double* powers, Py_ssize_t stride, int te
     cdef double share
     cdef int a, b
     memset(gram, 0, sizeof(gram))
+    memset(least, 0, sizeof(least))
     add_gram(powers, stride, terms, weights, n, gram)
     for a in range(terms):
         least[a], loadings[a] = COLLINEAR * gram[a * terms + a], 0

@@ -65,7 +65,9 @@ def test_simulated_critical_values_do_not_depend_on_threads():
     found = set()
     for limit in (1, 2):
         with threadpool_limits(limit):
-            found.add(tables.get_surface.__wrapped__(NEAR_BOUNDARY, 2).quantiles.tobytes())
+            found.add(
+                tables.get_surface.__wrapped__(NEAR_BOUNDARY, 2, True).every_quantile().tobytes()
+            )
     assert len(found) == 1
 
 

@@ -297,3 +297,14 @@ def test_the_bias_for_each_unit_of_t_is_that_of_least_squares(kernel, order):
         misfit = np.polynomial.Legendre.basis(degree, domain=[0, 1])
         bias = abs(weights @ misfit(x) - misfit(0)) / np.linalg.norm(weights)
         assert ours == float(f"{bias / np.linalg.norm(misfit(x)) * 2.5 ** (order / 2 + 0.75):.2g}")
+
+
+def test_a_request_past_the_limit_is_refused_before_any_fit(monkeypatch):
+    monkeypatch.setattr("bwsnooping.designs.rd.falsification.fitting.Fits.fit", None)
+    x, *columns = np.random.default_rng(0).normal(size=(201, 300))
+    with pytest.raises(bws.InputError, match=r"166 covariates or levels .* got 200"):
+        bws.rd_balance(np.array(columns).T, x)
+    with pytest.raises(bws.InputError, match=r"166 false cutoffs .* got 180"):
+        bws.rd_placebos(columns[0], x, cutoffs=np.linspace(0.1, 1, 180))
+    with pytest.raises(bws.InputError, match=r"5 pairs of groups .* got 6"):
+        bws.rd_subgroups(columns[0], x, by=np.arange(300) % 4, n_grid=400)

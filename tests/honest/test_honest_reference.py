@@ -64,7 +64,7 @@ def test_matches_r(lee, row):
         "criterion": row["opt.criterion"],
         "bandwidth": given,
     }
-    # The figures of docs/honest.md.
+    # The figures of docs/validation.md.
     tolerance = 1e-12 if given else 2e-6 if row["kern"] == "optimal" else 3e-6
     if case_name(row) in LOWER_CRITERION_THAN_R:
         tolerance = 6e-4

@@ -172,6 +172,17 @@ def test_large_windows_interpolate_closely_and_refit_alike(kind, monkeypatch):
     )
 
 
+def test_a_lone_interval_is_exact_in_a_large_window(monkeypatch):
+    def limits():
+        study = bws.RdStudy(y + (x >= 0), x, cluster=np.arange(len(x)) % 40)
+        return [study.estimate(bandwidth=0.4).small_sample.lower, study.effect().lower]
+
+    x, y = np.random.default_rng(1).uniform(-1, 1, (2, 90_000))
+    found = limits()
+    monkeypatch.setattr(corrections, "_EXACT_ROWS", 10**9)
+    assert found == limits()
+
+
 def test_a_window_with_no_event_borrows_a_variance():
     y = 1.0 * (np.random.default_rng(0).uniform(size=2000) < 0.03)
     y[np.abs(X) < 0.06] = 0

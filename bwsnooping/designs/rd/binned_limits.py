@@ -5,6 +5,7 @@ import numpy as np
 from bwsnooping._typing import FloatArray
 from bwsnooping.kernels import Kernel
 from bwsnooping.local import Side, polynomial_fit
+from bwsnooping.local.variances import variance_named
 
 
 def curve_margin(
@@ -22,7 +23,7 @@ def curve_margin(
         found, codes = np.unique(codes[used], return_inverse=True)
         sums = np.array([np.bincount(codes, column) for column in scores.T])
         counts.append(len(found))
-        factor = np.divide(len(found) * (n_rows - 1), (len(found) - 1) * (n_rows - order - 1))
+        factor = variance_named("cr1").factor(np.float64(n_rows), order + 1, len(found))
         variances.append(factor * np.einsum("pa,ab,pb->p", basis, sums @ sums.T, basis))
     variance = variances[0]
     if len(variances) > 1:

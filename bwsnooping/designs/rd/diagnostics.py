@@ -95,12 +95,8 @@ def _skewness(found: Fitted) -> float:
     combination = found.jumps.adjustment[last]
     if found.jumps.ratio is not None:
         combination = np.array([[1, -found.jumps.ratio.center[last]]]) @ combination
-    near = slice(ROWS_FOR_SKEWNESS)
-    # A long matrix product would wake BLAS's threads, which then spin on the cores that ours need.
-    return max(
-        skewness(side.distance, np.einsum("c,ci", combination[0], side.columns[:, near]))
-        for side in found.fit.sides
-    )
+    near = [side.head(ROWS_FOR_SKEWNESS) for side in found.fit.sides]
+    return max(skewness(side.distance, side.combined(combination[0])[0]) for side in near)
 
 
 def _dependence(subject: Subject, found: Fitted) -> Iterator[Note]:

@@ -170,7 +170,8 @@ def _row_codes(samples: Sequence[_Rows], notes: list[str]) -> IntArray:
             f"The bands use different rows. Those with the same {samples[0].scale[0]} are taken to "
             "be the same row, and all others to be independent."
         )
-    return factorized(codes)[0]
+        return factorized(codes)[0]
+    return codes
 
 
 def _match_by_value(codes: IntArray, x: FloatArray, slack: FloatArray, sample: IntArray) -> None:

@@ -254,6 +254,7 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
     if not whole.covariate_labels:
         raise InputError("covariates is empty. Give at least one column.")
     checked_extents(whole)
+    fits.check_count(_count_tested(whole), "covariates or levels")
     h = given.get("bandwidth")
     wanted = Bandwidths.checked(None if h is not None else given.get("method", "cerrd"), h)
     bare = replace(whole, numeric_covariates={}, factors={}, covariate_labels=(), incomplete=())
@@ -289,6 +290,15 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
         titles=whole.titles,
         notes=tuple(notes),
     )
+
+
+def _count_tested(whole: Sample) -> int:
+    """The columns of `_tested_columns` that vary."""
+    sizes = [len(factor.levels) for factor in whole.factors.values()]
+    varying = (
+        np.fmin.reduce(own) < np.fmax.reduce(own) for own in whole.numeric_covariates.values()
+    )
+    return int(sum(varying)) + sum(n - (n <= 2) for n in sizes if 0 < n <= _MOST_LEVELS)
 
 
 def _tested_columns(

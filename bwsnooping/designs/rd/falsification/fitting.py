@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bwsnooping import arguments, errors
+from bwsnooping import arguments, errors, limits
 from bwsnooping._typing import FloatArray
 from bwsnooping.columns import Sample
 from bwsnooping.columns.cutoff import checked_extents
@@ -57,6 +57,16 @@ class Fits:
         """A check corrects for small samples unless it is told not to."""
         corrected = problem.options.small_sample is not False
         return replace(self.request.specification(problem), corrected=corrected)
+
+    def check_count(self, count: int, what: str) -> None:
+        """Refuse more bands than one covariance matrix holds, before any is fitted."""
+        grid = self.request.grid
+        n_grid = self.request.n_grid or 1 if grid is None else len(grid)
+        if count > (most := limits.MAX_COVARIANCE_GRID // n_grid):
+            raise InputError(
+                f"{self.caller} can test {most:,} {what} at {n_grid:,} bandwidths each, and got "
+                f"{count:,}. Give fewer, or a smaller n_grid."
+            )
 
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:

@@ -13,7 +13,6 @@ from bwsnooping import arguments
 from bwsnooping._typing import Column, FloatArray, Frame
 from bwsnooping.columns import Reading
 from bwsnooping.columns.assignment import in_donut
-from bwsnooping.columns.cutoff import checked_extents
 from bwsnooping.designs.rd.falsification.check import READING, Check, overview_of
 from bwsnooping.designs.rd.falsification.fitting import Fits, check_request, outcome_settings
 from bwsnooping.designs.rd.joint import joined
@@ -171,11 +170,13 @@ def check_placebos(problem: Problem, given: Mapping[str, Any]) -> PlaceboCheck:
     """What `rd_placebos` gives, for those of its own arguments that are `given`."""
     sample, request = problem.sample, check_request(problem.options, given)
     fits, holed = Fits("rd_placebos", problem, request), Fits("rd_placebos", problem, request)
-    checked_extents(sample)
+    extents = problem.extents
     places = _numbers("cutoffs", given.get("cutoffs"))
     sizes = _numbers("donuts", given.get("donuts"), 0.0)
     if places is not None and sample.cutoff in places:
         raise InputError(f"cutoffs holds the true cutoff, {sample.cutoff:g}. Leave it out.")
+    low, high = sample.cutoff - extents[0], sample.cutoff + extents[1]
+    fits.check_count(sum(low < place < high for place in places or ()), "false cutoffs")
     fitted = _fit_false_cutoffs(fits, problem, places)
     fits.require(1, "a false cutoff")
     joint, donuts = joined(fits.bands), _donut_table(holed, problem, sizes)

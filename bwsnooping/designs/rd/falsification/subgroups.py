@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Never
@@ -186,6 +187,8 @@ def compare_subgroups(problem: Problem, given: Mapping[str, Any]) -> Subgroups:
         if str(baseline) not in groups:
             baseline = name_for(value_labels(by.values, by.label), baseline)
         baseline = arguments.choice("baseline", str(baseline), list(groups))
+    if baseline is None and len(groups) <= _MOST_GROUPS_IN_PAIRS:
+        fits.check_count(math.comb(len(groups), 2), "pairs of groups")
     grid = _common_grid(fits, groups)
     for name, group in groups.items():
         if grid is not None and name not in fits.skipped:

@@ -75,6 +75,13 @@ def _fits(check: Check) -> str:
     return f"the same fits, bias-corrected with rho = {check.settings['rho']:g}"
 
 
+def _bound(fit: RdEffect | HonestInterval) -> str:
+    bound = words.short(fit.smoothness)
+    if fit.treatment_smoothness is None:
+        return bound
+    return f"{bound} for the outcome and {words.short(fit.treatment_smoothness)} for the treatment"
+
+
 def estimate(fit: RdEstimate) -> str:
     """The design, the bandwidths and the intervals."""
     given, about = fit.settings, fit.description
@@ -112,9 +119,7 @@ def estimate(fit: RdEstimate) -> str:
 
 def effect(fit: RdEffect) -> str:
     """The bound, the bandwidth and the band."""
-    bound = words.short(fit.smoothness)
-    if fit.treatment_smoothness is not None:
-        bound += f" for the outcome and {words.short(fit.treatment_smoothness)} for the treatment"
+    bound = _bound(fit)
     source = "by assumption"
     if fit.settings["smoothness"] is None:
         source = "the most that a quartic shows on all of a side or on its nearest 90%"
@@ -141,9 +146,7 @@ def band(found: Band) -> str:
 
 def honest(fit: HonestInterval, is_rule: bool) -> str:
     """The smoothness class and where its bound came from."""
-    bound = words.short(fit.smoothness)
-    if fit.treatment_smoothness is not None:
-        bound += f" for the outcome and {words.short(fit.treatment_smoothness)} for the treatment"
+    bound = _bound(fit)
     source = f"by the rule of thumb of {_SIMPLE}" if is_rule else "by assumption"
     inverted = f", and inverts a test as in {_FUZZY}" if fit.anderson_rubin else ""
     return (
