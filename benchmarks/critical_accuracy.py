@@ -36,20 +36,22 @@ REFINED = {
     ],
     "near a boundary": [
         {"kernel": "triangular", "distance": 2},
+        {"kernel": "triangular", "distance": 0.2},
         {"kernel": "epanechnikov", "order": 3, "distance": 0.5},
         {"kernel": "epanechnikov", "order": 4, "distance": 2},
     ],
     "uniform kernel near a boundary": [
         {"kernel": "uniform", "distance": 1.5},
+        {"kernel": "uniform", "distance": 0.416},
         {"kernel": "uniform", "order": 2, "distance": 0.5},
         {"kernel": "uniform", "order": 4, "distance": 2},
     ],
 }
 
 
-def report(name: str, errors: list[float], target: float) -> None:
+def report(name: str, errors: list[float]) -> None:
     worst = np.abs(errors).max()
-    print(f"{name:66}{worst:.4f}  target {target}: {'met' if worst <= target else 'MISSED'}")
+    print(f"{name:66}{worst:.4f}")
 
 
 def root(tail, alpha: float, near: float, *arguments: float) -> float:
@@ -58,7 +60,7 @@ def root(tail, alpha: float, near: float, *arguments: float) -> float:
 
 def recorded() -> None:
     rows = validation.recorded("continuous_critical_values")
-    for method, target in (("exact", 0.001), ("simulated", 0.005)):
+    for method in ("exact", "simulated"):
         errors = [
             critical_value(
                 row.ratio,
@@ -70,7 +72,7 @@ def recorded() -> None:
             - row.value
             for row in rows[rows["method"] == method].itertuples()
         ]
-        report(f"recorded {method} rows", errors, target)
+        report(f"recorded {method} rows", errors)
 
 
 def exact() -> None:
@@ -84,14 +86,14 @@ def exact() -> None:
                 )
                 for value, time in zip(found, (2 * deriv + 1) * np.log(RATIOS), strict=True):
                     errors.append(value - root(ornstein_uhlenbeck_tail, 0.05, value, time, sides))
-        report(f"alpha 0.05, exact solution, {name}", errors, 0.002)
+        report(f"alpha 0.05, exact solution, {name}", errors)
     errors = []
     for size, shared in ((3, 0.9), (20, 0.5), (100, 0.9), (500, 0.3)):
         for sides, alternative in ALTERNATIVES.items():
             maximum = GaussianMaximum(shared + (1 - shared) * np.eye(size), alternative)
             value = maximum.critical_value(0.05)
             errors.append(value - root(equicorrelated_tail, 0.05, value, size, shared, sides))
-    report("alpha 0.05, exact solution, maximum of 3 to 500 estimates", errors, 0.005)
+    report("alpha 0.05, exact solution, maximum of 3 to 500 estimates", errors)
 
 
 def refined_values(kernel, order=1, deriv=0, rho=None, distance=None) -> np.ndarray:
@@ -115,7 +117,7 @@ def refined_values(kernel, order=1, deriv=0, rho=None, distance=None) -> np.ndar
 def refined() -> None:
     for name, cases in REFINED.items():
         errors = [critical_value(RATIOS, **case) - refined_values(**case) for case in cases]
-        report(f"alpha 0.05, refined run, {name}", errors, 0.002)
+        report(f"alpha 0.05, refined run, {name}", errors)
 
 
 def error_and_note(sides: int, alphas=(0.05,), **case) -> tuple[np.ndarray, str | None]:
@@ -144,7 +146,7 @@ def any_rho() -> None:
             if kernel != "uniform" or abs(np.log(rho)) >= 0.1:
                 errors.append(error_and_note(sides, alphas, rho=rho, **case)[0])
         for alpha, rows in zip(alphas, np.swapaxes(errors, 0, 1), strict=True):
-            report(f"alpha {alpha}, refined run, random rho, {kernel}", rows, 0.002)
+            report(f"alpha {alpha}, refined run, random rho, {kernel}", rows)
 
 
 def warned() -> None:

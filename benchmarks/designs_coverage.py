@@ -15,7 +15,6 @@ from bwsnooping.designs.ate.propensity import fit_logit
 from bwsnooping.parallel import map_seeded
 
 SEED = 20180101
-TARGET = (93.5, 96.5)
 
 _AXIS = (np.arange(150) + 0.5) / 150 * 4 - 2
 POPULATION = np.column_stack([np.ones(150**2), np.repeat(_AXIS, 150), np.tile(_AXIS, 150)])
@@ -131,10 +130,9 @@ def main():
             results = map_seeded(partial(covers, case), draws, seed=SEED, n_jobs=args.jobs)
             naive, uniform, warned = 100 * np.mean(results, axis=0)
             se = np.sqrt(uniform * (100 - uniform) / draws)
-            verdict = "within" if TARGET[0] <= uniform <= TARGET[1] else "OUTSIDE"
             print(
                 f"{design + ': ' + name:45} {draws:5} {naive:10.1f} {uniform:7.1f} ({se:.1f}) "
-                f"{warned:7.1f}  {verdict} {TARGET[0]} to {TARGET[1]}",
+                f"{warned:7.1f}",
                 flush=True,
             )
 

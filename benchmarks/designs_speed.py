@@ -17,7 +17,7 @@ def main():
     rhc = bws.datasets.load("rhc")
     columns = rhc.survival, rhc.rhc, rhc.drop(columns=["survival", "rhc"])
     seconds = best_time(partial(bws.trimmed_ate_band, *columns, vce="bootstrap"), repeats=1)
-    print(f"rhc, 1,000 draws over 21 trimming values, one process: {seconds:.1f} s ")
+    print(f"rhc, 1,000 draws over 21 trimming values, one process: {seconds:.1f} s")
 
     rng = np.random.default_rng(0)
     x = rng.uniform(size=N_ROWS)

@@ -9,6 +9,7 @@ each size at which the code changes route is taken from both sides.
 import contextlib
 import itertools
 import sys
+import time
 import tracemalloc
 import warnings
 
@@ -128,11 +129,17 @@ def tenfold():
 
 
 def densities():
-    samples = [np.random.default_rng(seed).normal(size=2000) for seed in range(40)]
-    times = [best_time(lambda x=x: str(bws.density_band(x, at=0.0)), 2) for x in samples]
-    print(
-        f"density_band on 40 samples of 2,000: {1e3 * min(times):.1f} to {1e3 * max(times):.1f} ms"
-    )
+    """In some samples the widest window reaches the smallest row, which changes the critical value."""
+    samples = [np.random.default_rng(seed).exponential(size=2000) for seed in range(60)]
+    times = {"interior": [], "near a boundary": []}
+    for x in samples:
+        start = time.perf_counter()
+        text = str(bws.density_band(x, at=0.28))
+        times["interior" if "interior" in text else "near a boundary"].append(
+            time.perf_counter() - start
+        )
+    for place, own in times.items():
+        print(f"density_band, {len(own)} samples of 2,000, {place}: {1e3 * np.median(own):.1f} ms")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,12 @@
 Usage: python benchmarks/printed_speed.py
 """
 
+import tempfile
 import warnings
 
 import numpy as np
 import rdrobust_rust
-from timing import best_times
+from timing import best_times, command_time
 
 import bwsnooping as bws
 
@@ -19,8 +20,15 @@ def drawn(n):
     return np.sin(2 * x) + d + rng.normal(size=n), x, d, z
 
 
-def against_the_peer(n):
-    y, x, d, z = drawn(n)
+def lee():
+    """Lee's elections, with a made-up treatment and covariates."""
+    data = bws.datasets.load("lee08")
+    x, rng = data["margin"].to_numpy(), np.random.default_rng(0)
+    d = 1.0 * (rng.random(len(x)) < 0.2 + 0.6 * (x >= 0))
+    return data["voteshare"].to_numpy(), x, d, rng.normal(size=(len(x), 5))
+
+
+def against_the_peer(y, x, d, z):
     cases = {"sharp": ({}, {}), "fuzzy": ({"treatment": d}, {"fuzzy": d})}
     cases["five covariates"] = {"covariates": z}, {"covs": z}
     for name, (ours, theirs) in cases.items():
@@ -28,13 +36,13 @@ def against_the_peer(n):
         wanted = peer["coef"][0], *peer["ci"][2]
         np.testing.assert_allclose((fit.estimate, fit.lower, fit.upper), wanted, rtol=1e-5)
         times = best_times(
-            3,
+            5 if len(x) > 10**5 else 30,
             ours=lambda own=ours: str(bws.rd_estimate(y, x, **own)),
             peer=lambda own=theirs: rdrobust_rust.rdrobust(y, x, **own),
         )
         print(
-            f"rdrobust-rust over rd_estimate, {name}, {n:,} rows: "
-            f"{times['peer'] / times['ours']:.2g}"
+            f"rdrobust-rust over rd_estimate, {name}, {len(x):,} rows: "
+            f"{times['peer'] / times['ours']:.2g} ({1e3 * times['ours']:.0f} ms)"
         )
 
 
@@ -55,15 +63,25 @@ def against_a_plain_grid():
         "rd_effect with its band": lambda: str(bws.rd_effect(y, x)),
     }
     times = best_times(7, **calls)
-    times |= best_times(1, study=study, separate=lambda: [str(call(y, x)) for call in separate])
+    times |= best_times(3, study=study, separate=lambda: [str(call(y, x)) for call in separate])
     for name, seconds in times.items():
         print(
             f"{name:30}{1e3 * seconds:8.1f} ms {seconds / times['a plain grid']:6.2f} plain grids"
         )
 
 
+def commands():
+    with tempfile.TemporaryDirectory() as folder:
+        times = [
+            command_time("-m", "bwsnooping", name, "--dataset", "lee08", "-o", path, repeats=5)
+            for name, path in (("report", f"{folder}/lee.html"), ("estimate", f"{folder}/lee.txt"))
+        ]
+    print(f"The command report over estimate: {times[0] / times[1]:.2g} ({times[0]:.1f} s)")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bws.BwsnoopingWarning)
     against_a_plain_grid()
-    against_the_peer(6558)
-    against_the_peer(10**6)
+    against_the_peer(*lee())
+    against_the_peer(*drawn(10**6))
+    commands()

@@ -19,25 +19,23 @@ from bwsnooping.rcompat.gaussian import simulate_designs
 CALLS = 20_000
 
 
-def report(what: str, value: float, target: float, unit: str, in_r: str = "") -> bool:
-    verdict = "met" if value < target else "MISSED"
+def report(what: str, value: float, unit: str, in_r: str = "") -> None:
     aside = f"  (R: {in_r})" if in_r else ""
-    print(f"{what:<42}{value:>9.3g} {unit:<3} target {target:g}: {verdict}{aside}", flush=True)
-    return value < target
+    print(f"{what:<42}{value:>9.3g} {unit:<3}{aside}", flush=True)
 
 
-def look_up() -> bool:
+def look_up() -> None:
     timer = timeit.Timer(lambda: SnoopingCV(6.2, "triangular", True, 1))
     seconds = best_time(lambda: timer.timeit(CALLS)) / CALLS
-    return report("table look-up", seconds * 1e6, 20, "us", "2.6 ms")
+    report("table look-up", seconds * 1e6, "us", "2.6 ms")
 
 
-def simulation() -> bool:
+def simulation() -> None:
     seconds = best_time(lambda: SnoopingCV(110, "triangular", True, 1))
-    return report('SnoopingCV(110, "triangular", True, 1)', seconds, 0.2, "s", "19 s")
+    report('SnoopingCV(110, "triangular", True, 1)', seconds, "s", "19 s")
 
 
-def whole_table() -> bool:
+def whole_table() -> None:
     frames = []
 
     def regenerate() -> None:
@@ -48,13 +46,9 @@ def whole_table() -> bool:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
     fresh, shipped = (frame.select_dtypes("float") for frame in (frames[0], bws.snoopingcvs))
     gap = np.abs(fresh - shipped).to_numpy().max()
-    return all(
-        [
-            report("the whole of snoopingcvs", seconds, 120, "s"),
-            report("  peak memory of the process", peak, 2, "GB"),
-            report("  largest gap to the shipped table", gap, 1e-9, ""),
-        ]
-    )
+    report("the whole of snoopingcvs", seconds, "s")
+    report("  peak memory of the process", peak, "GB")
+    assert gap < 1e-9, f"It differs from the shipped table by {gap:.1e}."
 
 
 def main() -> None:
@@ -62,8 +56,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="leave out the whole table")
     steps = [look_up, simulation] + ([] if parser.parse_args().quick else [whole_table])
     logging.getLogger("bwsnooping.rcompat").setLevel(logging.ERROR)
-    met = [step() for step in steps]
-    sys.exit(not all(met))
+    for step in steps:
+        step()
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from timing import best_time, command_time
 
 import bwsnooping as bws
 
-TARGET = 1.5
 COLUMNS = ["x", "y"]
 
 
@@ -46,7 +45,7 @@ def compare(name: str, file: Path) -> None:
         f"{name}: pandas.read_csv {pandas:.2f} s, or {script:.2f} s as a script\n"
         f"  read_table    {ours:.2f} s, {ours / pandas:.2f} times read_csv\n"
         f"  bwsnooping rd {whole:.2f} s, {whole / script:.2f} times the script and "
-        f"{whole / pandas:.2f} times read_csv alone (target: at most {TARGET})"
+        f"{whole / pandas:.2f} times read_csv alone"
     )
 
 

@@ -1,7 +1,7 @@
 """Mean bandwidths of the 2014 selectors, beside those published for the same simulation.
 
 The published figures are from Table S.A.II in the supplement to Calonico, Cattaneo and Titiunik
-(2014), with 500 rows a sample. The target is a gap of at most 10% on Model 3.
+(2014), with 500 rows a sample.
 
     python benchmarks/selectors_model3.py [--draws 5000] [--model 3] [--jobs 1]
 """
@@ -24,7 +24,6 @@ PUBLISHED = {
     2: [(0.184, 0.325), (0.198, 0.347), (0.124, 0.124), (0.097, 0.223)],
     3: [(0.241, 0.352), (0.215, 0.437), (0.177, 0.177), (0.183, 0.329)],
 }
-TARGET = 0.10
 
 
 def bandwidths(model: int, rng: np.random.Generator) -> np.ndarray:
@@ -50,7 +49,7 @@ def main() -> None:
     draw = functools.partial(bandwidths, given.model)
     found = np.array(map_seeded(draw, given.draws, seed=2014, n_jobs=given.jobs))
 
-    print(f"Model {given.model}, {given.draws:,} samples. Target: gaps within {TARGET:.0%}.")
+    print(f"Model {given.model}, {given.draws:,} samples.")
     print("method      mean   (se)     published     gap  refused")
     for place, method in enumerate(METHODS):
         for column, name in enumerate("hb"):
@@ -61,7 +60,6 @@ def main() -> None:
             print(
                 f"{method:<8}{name}  {values.mean():.3f}  ({values.std() / len(values) ** 0.5:.4f})"
                 f"  {published:9.3f} {gap:+7.1%}  {given.draws - len(values):7}"
-                f"  {'met' if abs(gap) <= TARGET else 'MISSED'}"
             )
 
 

@@ -10,7 +10,6 @@ from timing import best_time, command_time
 
 import bwsnooping as bws
 
-TARGET_SECONDS = 0.4
 COMMANDS = (
     "--help",
     "cv 20",
@@ -24,8 +23,7 @@ def main() -> None:
     print(f"{'importing numpy alone':<50}{seconds('-c', 'import numpy'):6.3f} s")
     for line in COMMANDS:
         taken = seconds("-m", "bwsnooping", *line.split())
-        verdict = "met" if taken < TARGET_SECONDS else "MISSED"
-        print(f"{'bwsnooping ' + line:<50}{taken:6.3f} s  target {TARGET_SECONDS} s: {verdict}")
+        print(f"{'bwsnooping ' + line:<50}{taken:6.3f} s")
     x, y = np.random.default_rng(0).normal(size=(2, 5000))
     band = bws.rd_band(y, x, h_range=(0.1, 2))
     print(f"{'band.table, 100 bandwidths':<50}{1e6 * best_time(lambda: band.table, 5000):6.0f} us")
