@@ -129,7 +129,7 @@ def tenfold():
 
 
 def densities():
-    """In some samples the widest window reaches the smallest row, which changes the critical value."""
+    """In some samples a window reaches the smallest row, which changes the critical value."""
     samples = [np.random.default_rng(seed).exponential(size=2000) for seed in range(60)]
     times = {"interior": [], "near a boundary": []}
     for x in samples:

@@ -316,8 +316,8 @@ class Problem:
 
     def owned_sides(self, reach: float | Pair) -> Sides:
         """`sides`, for a result to keep: they hold no wider sort alive."""
-        left, right = self.sides(reach)
-        return left.owned(), right.owned()
+        left, right = map_threads(Side.owned, self.sides(reach), self.threads)
+        return left, right
 
     @property
     def sorted_so_far(self) -> Sides | None:

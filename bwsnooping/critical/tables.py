@@ -49,7 +49,7 @@ def _table() -> dict[bytes | None, FloatArray]:
 def hazard_at(
     process: Process, sides: int, times: FloatArray, simulated: bool = False
 ) -> FloatArray:
-    """The scaled hazard. `simulated` passes over the tables that release 0.1 lacked."""
+    """At ascending times. `simulated` passes over the tables that release 0.1 lacked."""
     stored = _table().get(table_key(process))
     if stored is not None:
         weights = cubic_weights(np.log(times), np.log(TABLE_TIMES))
@@ -61,12 +61,10 @@ def hazard_at(
         hazard_at, process.at_distance(math.inf), sides, simulated=simulated
     )
     since = times - math.log(max(process.distance, 1.0))
-    hazard = None if simulated else tabled_hazard(process, sides, since.clip(1e-14))
-    if hazard is None:
+    later = None if simulated else tabled_hazard(process, sides, since[since > 0])
+    if later is None:
         return near_boundary_hazard(process, sides, times, interior, effort)
-    if (before := since <= 0).any():
-        hazard[before] = interior(times[before])
-    return hazard
+    return later if since[0] > 0 else np.vstack([interior(times[since <= 0]), later])
 
 
 @functools.lru_cache(maxsize=64)

@@ -47,7 +47,7 @@ _BANDWIDTHS_PER_PASS = 2_000
 class Reported:
     """What a design has found at each bandwidth, for the outcomes y - center * treatment and so on.
 
-    The last bandwidth is the widest that the band allows.
+    The last bandwidth is the widest that the band allows, unless it stands alone.
     """
 
     pieces: Sequence[Piece]
@@ -60,11 +60,17 @@ class Reported:
     dropped: BoolArray
     outcomes: Sequence[FloatArray]
     """Each piece's outcomes, less what covariates explain in the widest window."""
+    wider_center: float | None = None
+    """That window's fuzzy estimate, if it is wider than the last bandwidth's."""
 
     @property
-    def last(self) -> int:
-        """The widest bandwidth with an estimate."""
-        return int(np.flatnonzero(np.isfinite(self.variance[:, 0, 0])).max(initial=0))
+    def widest_center(self) -> float:
+        """The `center` of the widest window that has an estimate."""
+        if self.wider_center is not None:
+            return self.wider_center
+        return float(
+            self.center[np.flatnonzero(np.isfinite(self.variance[:, 0, 0])).max(initial=0)]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +118,10 @@ def anchors(pieces: Sequence[Piece], widest: float, wanted: FloatArray) -> Float
     return widest / 2 ** np.unique(around)
 
 
-def correct(found: Reported, threads: int = 1, alone: bool = False) -> Correction:
-    """At every bandwidth of `found`, which include their `anchors`; or at the first `alone`."""
+def correct(found: Reported, threads: int = 1) -> Correction:
+    """At every bandwidth of `found`, which include their `anchors`."""
     spec, fitted = found.spec, np.isfinite(found.variance[:, 0, 0])
-    about = _about(np.nan_to_num(found.center[found.last]), spec)
+    about = _about(np.nan_to_num(found.widest_center), spec)
 
     def profile(place: int) -> NoiseProfile:
         outcomes = found.outcomes[place]
@@ -133,7 +139,7 @@ def correct(found: Reported, threads: int = 1, alone: bool = False) -> Correctio
         floor, strength, df = map(np.concatenate, zip(*parts, strict=True))
         unbiased = found.variance
         if needs_leverage(found.pieces, spec):
-            unbiased, df = _with_leverage(found, fitted, threads, alone)
+            unbiased, df = _with_leverage(found, fitted, threads)
         lifted = strength[:, None, None] * excess(floor, unbiased)
         df = np.where(fitted, np.nan_to_num(df, nan=1.0).clip(1), np.nan)
     gain = 1.0 if needs_leverage(found.pieces, spec) else _gain_from_tails(profiles)
@@ -160,7 +166,7 @@ def _from_profiles(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The floor, how far it applies, and the neighbours' degrees of freedom (Welch 1947)."""
     squared = max(profile.skewness for profile in profiles) ** 2
-    shift = _about(found.center[places] - found.center[found.last], found.spec)
+    shift = _about(found.center[places] - found.widest_center, found.spec)
     variances, worths = [], []
     for piece, profile in zip(found.pieces, profiles, strict=True):
         radii = piece.windows.radii[:, places]
@@ -181,7 +187,7 @@ def _from_profiles(
 
 
 def _with_leverage(
-    found: Reported, fitted: BoolArray, threads: int, alone: bool
+    found: Reported, fitted: BoolArray, threads: int
 ) -> tuple[FloatArray, FloatArray]:
     """Exact in small windows. In large ones the correction changes slowly, and is interpolated."""
     variance, df = np.full_like(found.variance, np.nan), np.full(len(fitted), np.nan)
@@ -204,9 +210,6 @@ def _with_leverage(
             varies = found.variance.diagonal(axis1=1, axis2=2) != 0
             variance[~(varies[:, None] & varies[:, :, None])] = 0
 
-    if alone:
-        work_out(np.arange(len(fitted)) == 0)
-        return variance, df
     steps = np.log2(found.bandwidths[-1] / found.bandwidths)
     work_out(np.sum([piece.windows.size for piece in found.pieces], axis=0) <= _EXACT_ROWS)
     for apart, agreement in _AGREEMENTS.items():

@@ -9,43 +9,54 @@ import numpy as np
 
 from bwsnooping._typing import FloatArray
 from bwsnooping.local import JumpFit, JumpPath, Specification
-from bwsnooping.local.corrections import Correction, Reported, anchors, correct, needs_leverage
-from bwsnooping.local.path import joined
+from bwsnooping.local.corrections import (
+    Correction,
+    Reported,
+    anchors,
+    correct,
+    has_controls,
+    needs_leverage,
+)
 from bwsnooping.local.regression import Piece
 from bwsnooping.results.path import EstimatePath
 
 
 def fit_jumps(
-    fit_at: Callable[[FloatArray], JumpFit],
-    bandwidths: FloatArray,
-    widest: float | None,
-    alone: bool = False,
+    fit_at: Callable[[FloatArray], JumpFit], bandwidths: FloatArray, widest: float | None
 ) -> tuple[JumpFit, JumpPath, Correction | None]:
-    """At ascending bandwidths. `widest` is the band's last, from which corrections borrow.
-
-    One bandwidth that stands `alone`, and for no point of a band, needs no anchors.
-    """
+    """At ascending bandwidths. `widest` is the band's last, from which corrections borrow."""
     fit = fit_at(bandwidths)
     if not fit.spec.corrected:
         return fit, fit.path(), None
-    grid = np.union1d(bandwidths, max(widest or 0.0, bandwidths[-1]))
-    grid = grid if alone else with_anchors(fit.pieces, fit.spec, bandwidths, widest)
+    grid = with_anchors(fit.pieces, fit.spec, bandwidths, widest)
     whole = fit if len(grid) == len(bandwidths) else fit_at(grid)
-    places = grid.searchsorted(bandwidths)
-    if alone and whole is not fit:
-        # The widest window lends only its residuals.
-        lender = JumpFit(fit.sides, grid[1:], fit.spec, None, whole.threads, with_variances=False)
-        jumps: JumpPath = joined([fit.path(), lender.path()])
-    else:
-        jumps = whole.path()
+    jumps, places = whole.path(), grid.searchsorted(bandwidths)
     if not len(fitted := np.flatnonzero(np.isfinite(jumps.estimate))):
         return fit, jumps.take(places), None
-    center = np.zeros(len(grid)) if jumps.ratio is None else jumps.ratio.center
-    outcomes = whole.adjusted_outcomes(jumps, fitted[-1])
-    found = Reported(
-        whole.pieces, fit.spec, grid, jumps.pooled_variance, center, jumps.dropped, outcomes
-    )
-    return fit, jumps.take(places), correct(found, fit.threads, alone).take(places)
+    found = _reported(whole, jumps, whole.adjusted_outcomes(jumps, fitted[-1]))
+    return fit, jumps.take(places), correct(found, fit.threads).take(places)
+
+
+def correct_alone(fit: JumpFit, jumps: JumpPath, widest: JumpFit) -> Correction | None:
+    """For one bandwidth that is no point of a band. `widest` lends only its outcomes."""
+    if not np.isfinite(jumps.estimate[0]):
+        return None
+    lent = jumps
+    if fit.spec.fuzzy or has_controls(fit.pieces, fit.spec):
+        # The slopes and the fuzzy estimate come from the main window, so the pilot can be left out.
+        plain = replace(fit.spec, rho=None, left_rho=None)
+        lent = JumpFit(fit.sides, widest.bandwidths, plain, None, widest.threads, False).path()
+        if not np.isfinite(lent.estimate[0]):
+            widest, lent = fit, jumps
+    found = _reported(fit, jumps, widest.adjusted_outcomes(lent, 0))
+    center = None if lent.ratio is None else float(lent.ratio.center[0])
+    return correct(replace(found, wider_center=center), widest.threads)
+
+
+def _reported(fit: JumpFit, jumps: JumpPath, outcomes: list[FloatArray]) -> Reported:
+    center = np.zeros(len(fit.bandwidths)) if jumps.ratio is None else jumps.ratio.center
+    found = jumps.pooled_variance, center, jumps.dropped, outcomes
+    return Reported(fit.pieces, fit.spec, fit.bandwidths, *found)
 
 
 def with_anchors(

@@ -188,7 +188,8 @@ def fit_estimate(
     h, b = _bandwidths(problem, spec, wanted, selector_notes)
     spec, subject = _at_bandwidths(spec, h, b), Subject.of(problem)
     estimator = estimator_for(problem, spec, BAND_RATIO * h[1], reach=_reach(h, b))
-    fitted = replace(estimator, spec=replace(spec, corrected=False)).fitted(np.array([h[1]]))
+    rows = KeptRows.of(problem, estimator, bound)
+    fitted = rows.uncorrected
     to_correct = "or report the small-sample interval" if spec.corrected else BAND.to_correct
     doubts = list(diagnose(subject, fitted, True, Wording("the robust interval", to_correct)))
     path = fitted.path
@@ -211,7 +212,7 @@ def fit_estimate(
         description=describe(sample, problem.outcome, problem.specification(), False, ""),
         settings=settings,
         notes=(*problem.notes, *at_cutoff, *selector_notes, *doubts),
-        rows=KeptRows.of(problem, estimator, bound),
+        rows=rows,
     )
     if not (sample.has_controls or (spec.corrected and sample.is_clustered)):
         return fit

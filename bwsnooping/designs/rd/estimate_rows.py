@@ -14,12 +14,12 @@ from bwsnooping._typing import Alternative, FloatArray
 from bwsnooping.columns import SampleFacts
 from bwsnooping.designs._shared.calibration import Inference
 from bwsnooping.designs.rd.diagnostics import Subject
-from bwsnooping.designs.rd.estimator import RdEstimator, can_bound_bias
+from bwsnooping.designs.rd.estimator import Fitted, RdEstimator, can_bound_bias
 from bwsnooping.designs.rd.fitting import band_from
 from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.errors import InputError
 from bwsnooping.honest.smoothness import Smoothness
-from bwsnooping.local import Side, Specification
+from bwsnooping.local import JumpPath, Side, Specification
 from bwsnooping.local.single import Coefficient, leading_rows
 from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
@@ -143,11 +143,19 @@ class KeptRows(Stored):
         return jump_from(sharp.path(np.array([h])), alpha, alternative)
 
     @cached_property
+    def uncorrected(self) -> Fitted:
+        """An estimate's fit at its own bandwidth."""
+        return self._at_own_bandwidth(False, None)
+
+    @cached_property
     def corrected(self) -> EstimatePath:
-        """An estimate's fit at its own bandwidth, with the small-sample corrections."""
-        estimator = replace(self.estimator, spec=replace(self.estimator.spec, corrected=True))
+        """The same with the small-sample corrections."""
+        return self._at_own_bandwidth(True, self.uncorrected.jumps).path
+
+    def _at_own_bandwidth(self, corrected: bool, jumps: JumpPath | None) -> Fitted:
+        estimator = replace(self.estimator, spec=replace(self.estimator.spec, corrected=corrected))
         assert estimator.widest is not None
-        return estimator.fitted(np.array([estimator.widest / BAND_RATIO]), alone=True).path
+        return estimator.fitted_alone(estimator.widest / BAND_RATIO, jumps)
 
     def band(
         self,

@@ -16,7 +16,7 @@ from bwsnooping.local.corrections import Correction
 from bwsnooping.local.windows import cluster_counts
 from bwsnooping.problem import Problem
 from bwsnooping.results.at_zero import with_like_sides
-from bwsnooping.results.jumps import as_path, fit_jumps, stages
+from bwsnooping.results.jumps import as_path, correct_alone, fit_jumps, stages
 from bwsnooping.results.path import EstimatePath
 from bwsnooping.storage import Stored
 from bwsnooping.threads import checkpoint, threads_for
@@ -77,10 +77,23 @@ class RdEstimator(Stored):
         left, right = (side.within(reach).owned() for side, reach in reaches)
         return replace(self, sides=(left, right), widest=widest)
 
-    def fitted(self, bandwidths: FloatArray, alone: bool = False) -> Fitted:
-        """Estimates at ascending bandwidths, with their parts. `alone` is as in `fit_jumps`."""
-        fit, jumps, correction = fit_jumps(self.fit, bandwidths, self.widest, alone)
-        path = as_path(bandwidths, jumps, correction)
+    def fitted(self, bandwidths: FloatArray) -> Fitted:
+        """Estimates at ascending bandwidths, with their parts."""
+        return self._with_path(*fit_jumps(self.fit, bandwidths, self.widest))
+
+    def fitted_alone(self, bandwidth: float, jumps: JumpPath | None = None) -> Fitted:
+        """At one bandwidth that is no point of a band. `jumps` saves fitting those again."""
+        assert self.widest is not None
+        fit, correction = self.fit(np.array([bandwidth])), None
+        jumps = fit.path() if jumps is None else jumps
+        if self.spec.corrected:
+            correction = correct_alone(
+                fit, jumps, self.fit(np.array([max(self.widest, bandwidth)]))
+            )
+        return self._with_path(fit, jumps, correction)
+
+    def _with_path(self, fit: JumpFit, jumps: JumpPath, correction: Correction | None) -> Fitted:
+        path = as_path(fit.bandwidths, jumps, correction)
         if self.smoothness is not None:
             path = replace(with_bias(path, fit, jumps, self.smoothness), folded=self.folded)
         if self.like_sides:

@@ -207,7 +207,7 @@ def _fit_by_rule(
     first: tuple[RdEstimator, Fitted] | None = None
     while True:
         estimator = whole.up_to(h_range[1] if h_range else BAND_RATIO * h)
-        fitted = estimator.fitted(np.array([h]), alone=True)
+        fitted = estimator.fitted_alone(h)
         if testable(fitted.path)[0]:
             if fitted.path.df is None or fitted.path.df[0] >= FEWEST_DF:
                 return estimator, fitted
