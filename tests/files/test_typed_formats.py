@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 
 from bwsnooping import InputError, read_table
 from bwsnooping.errors import FileReadWarning, MissingDependencyError
+from bwsnooping.io import stata as stata_files
 
 SAVED = [
     *("clean.csv", "semicolon_decimal_comma.csv", "stata.dta", "ascii.RData", "workspace.RData"),
@@ -225,6 +226,22 @@ def test_stata_labels_and_extended_missing_values(read, version):
     frame = read(content)
     assert_array_equal(frame[["d", "x"]], [[0, 1.5], [1, np.nan], [np.nan, 2]])
     assert frame["t"].dropna().tolist() == ["Köln", "b"]
+
+
+def test_without_pandas_private_attributes_a_stata_file_still_opens(read, monkeypatch):
+    class Hidden:
+        def __init__(self, reader):
+            self.value_labels = reader.value_labels
+
+    known = stata_files._formats_and_labels
+    monkeypatch.setattr(
+        stata_files, "_formats_and_labels", lambda reader, *rest: known(Hidden(reader), *rest)
+    )
+    content = stata(
+        {"day": pd.to_datetime(["1960-01-03"]), "y": [0.5]}, convert_dates={"day": "td"}
+    )
+    with pytest.warns(FileReadWarning, match="Stata's counts since 1960"):
+        assert read(content).to_numpy().tolist() == [[2, 0.5]]
 
 
 def test_stata_floats_are_the_decimals_that_were_typed(read, clean):
