@@ -143,16 +143,24 @@ class Controls:
     def _nearest_first(self, factor: Factor) -> Factor:
         """A level that a window lacks gets the first one's effect, so no label may set the order.
 
-        Levels go by their nearest row, then by their mean outcome.
+        Levels go by their nearest row, then by their mean distance, and last, as in a balanced
+        panel, by how typical their outcome is.
         """
-        sample, count = self._sample, len(factor.levels)
+        sample = self._sample
         weights = sample.values.get("weights", np.ones(len(factor.codes)))
         distance = as_typed(np.abs(sample["x"] - sample.cutoff), sample.decimals)
-        nearest = np.full(count, np.inf)
+        nearest = np.full(len(factor.levels), np.inf)
         np.minimum.at(nearest, factor.codes, np.where(weights > 0, distance, np.inf))
+
+        def means(values: FloatArray) -> FloatArray:
+            totals, mass = (np.bincount(factor.codes, own) for own in (weights * values, weights))
+            found = np.abs(totals / mass.clip(1e-300))
+            # Rounded, so that the order of the rows breaks no tie.
+            return np.round(found / (found.max() or 1.0), 9)
+
         outcome = sample.values.get(self._outcome, distance)
-        totals, mass = (np.bincount(factor.codes, own) for own in (weights * outcome, weights))
-        order = np.lexsort((totals / mass.clip(1e-300), nearest))
+        gaps = means(outcome - np.average(outcome, weights=weights))
+        order = np.lexsort((gaps, means(distance), nearest))
         return Factor(np.argsort(order)[factor.codes], factor.levels[order])
 
 

@@ -21,7 +21,7 @@ EFFORT = Effort(log2_draws=14, coarseness=0.5)
 KERNELS = ("triangular", "uniform", "epanechnikov")
 # At higher orders the hazard changes too quickly with the distance for so few knots.
 ORDERS_AND_DERIVS = ((0, 0), (1, 0))
-DISTANCES = np.append(near_boundary.ROOTS_WITHIN**2, np.exp(near_boundary.LOGS_BEYOND[1:]))
+DISTANCES = np.append(near_boundary.ROOTS_WITHIN**2, np.exp(near_boundary.ROOTS_BEYOND[1:] ** 2))
 
 
 def logs(kernel: str, order: int, deriv: int, sides: int, distance: float) -> np.ndarray:

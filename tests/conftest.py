@@ -51,3 +51,14 @@ def dataset():
             pytest.skip(f"set BWSNOOPING_DATA to a folder that holds the data set {name}")
 
     return load
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For tests of a report's numbers and words: drawing takes most of its time."""
+    from bwsnooping.designs.rd.report import parts, pictures, section
+
+    for module in (parts, pictures):
+        monkeypatch.setattr(
+            module, "drawn", lambda name, caption, _: section.Picture(name, caption, "", b"")
+        )

@@ -20,8 +20,9 @@ from bwsnooping.kernels import KERNELS
 TABLE_PATH = os.path.join(os.path.dirname(__file__), "near_boundary.npy")
 ROOTS_WITHIN = np.linspace(0.0, 1.0, 25)
 """The roots of the table's distances up to 1."""
-LOGS_BEYOND = np.array([0.0, 0.01, 0.04, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 3.0])
-"""The logs of those from 1 on. Beyond the last, a path has forgotten its start on arrival."""
+ROOTS_BEYOND = np.append(0.0, np.geomspace(0.01, 1.75, 15))
+"""From 1 on, the roots of the times of arrival, since a rough path's hazard falls like one. After
+the last, a path has forgotten its start."""
 TIMES_SINCE = np.append([1e-10, 1e-7, 1e-5, 2e-4, 1e-3, 4e-3], np.geomspace(0.01, LONGEST, 40))
 UNIT = 1 / 2048
 """The table holds each log hazard as a 16-bit multiple of this."""
@@ -49,7 +50,8 @@ def tabled_hazard(process: Process, sides: int, since: FloatArray) -> FloatArray
     if distance < 1:
         place, knots, logs = math.sqrt(distance), ROOTS_WITHIN, logs[: len(ROOTS_WITHIN)]
     else:
-        place, knots, logs = math.log(distance), LOGS_BEYOND, logs[len(ROOTS_WITHIN) - 1 :]
+        place, knots = math.sqrt(math.log(distance)), ROOTS_BEYOND
+        logs = logs[len(ROOTS_WITHIN) - 1 :]
     mixed = np.einsum("d,dtl->tl", cubic_weights(np.array([place]), knots)[0] * UNIT, logs)
     weights = cubic_weights(np.log(since), np.log(TIMES_SINCE))
     hazard: FloatArray = np.exp(weights @ mixed)

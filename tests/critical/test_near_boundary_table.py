@@ -27,7 +27,12 @@ def test_nothing_is_simulated_and_the_ends_are_the_boundary_and_the_interior(ker
 
 @pytest.mark.parametrize(
     ("kernel", "order", "distance", "sides"),
-    [("triangular", 1, 0.31, 2), ("epanechnikov", 0, 1.37, 1), ("uniform", 1, 2.9, 2)],
+    [
+        ("triangular", 1, 0.31, 2),
+        ("epanechnikov", 0, 1.37, 1),
+        ("uniform", 1, 2.9, 2),
+        ("uniform", 1, 1.001, 2),
+    ],
 )
 def test_against_a_fresh_simulation(kernel, order, distance, sides):
     process = get_process(kernel, order, True, 0, None, distance)

@@ -228,3 +228,13 @@ def test_two_way_clusters_add_both_ways_less_their_overlap():
         )
         expected += sign * scores @ scores.T
     assert_allclose(joint.covariance, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("n_ways", [0, 2])
+def test_bands_on_other_rows_whose_windows_are_all_empty_test_nothing(n_ways):
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(0.2, 1, 900) * rng.choice([-1, 1], 900), rng.normal(size=900)
+    data = pd.DataFrame({"x": x, "y": y, "a": np.arange(900) % 9, "b": np.arange(900) % 11})
+    options = {"h_range": (0.05, 0.1), "cluster": ["a", "b"][:n_ways] or None}
+    bands = [bws.rd_band("y", "x", data=rows, **options) for rows in (data, data[100:])]
+    assert np.isnan(bws.joint_band(bands).p_value)

@@ -191,6 +191,7 @@ def test_bias_is_not_called_an_effect():
     assert "stays so" not in said(fit)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_strong_result_is_plainly_significant_and_leads_the_report():
     report = bws.rd_report("y", "x", data=rows(n=30_000), check_range=(0.1, 0.2))
     assert report.table.part[0] == "effect"
@@ -199,6 +200,7 @@ def test_a_strong_result_is_plainly_significant_and_leads_the_report():
     assert page.index("<svg") < page.index('id="overview"')
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_cell_means_get_a_band_and_no_density_test():
     x = np.linspace(-1.96, 1.96, 48)
     y = 8 * (x >= 0) - x + np.random.default_rng(0).normal(0, 2.5, 48)
@@ -213,6 +215,7 @@ def test_a_range_past_the_data_is_noted():
     assert "hold every row" not in said(bws.rd_band("y", "x", data=DATA, h_range=(0.2, 1)))
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_check_that_distrusts_itself_is_inconclusive():
     rng, grid = np.random.default_rng(0), np.arange(-200, 200) / 100 + 0.005
     weight = np.exp(-(grid**2) / 2) * rng.lognormal(0, 0.5, grid.size)
@@ -248,6 +251,7 @@ def test_few_clusters_do_not_push_the_window_out():
     assert effect.bandwidth < 0.4
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_every_verdict_of_a_report_takes_the_given_bound():
     report = bws.rd_report("y", "x", data=DATA, smoothness=1e5, check_range=(0.1, 0.2))
     assert report.sections["effect"].finding == report.sections["band"].finding == "not significant"

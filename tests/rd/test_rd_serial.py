@@ -107,6 +107,7 @@ def test_a_bad_length_is_refused(serial):
 
 
 @pytest.mark.parametrize("name", ["rd_effect", "rd_estimate", "rd_band", "rd_honest", "rd_report"])
+@pytest.mark.usefixtures("blank_figures")
 def test_correlated_noise_is_warned_of_unless_it_is_allowed_for(name):
     function = getattr(bws, name)
     assert errors.DependenceWarning in kinds(lambda: function("y", "x", data=DATA))

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bwsnooping as bws
@@ -18,7 +19,15 @@ from bwsnooping.kernels import KERNELS
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/record.json"))
 STORED_RESULTS = {"4490452": 13, "bfc087e": 26}
-PICKLES = sorted(HERE.glob("*/*.pickle"))
+
+
+# The samples were pickled under pandas 3, whose columns of text pandas 2.2 cannot read.
+READS_TEXT_COLUMNS = pd.__version__ >= "2.3"
+needs_text_columns = pytest.mark.skipif(not READS_TEXT_COLUMNS, reason="needs pandas 2.3 or later")
+PICKLES = [
+    pytest.param(path, marks=[needs_text_columns] if b"StringDtype" in path.read_bytes() else [])
+    for path in sorted(HERE.glob("*/*.pickle"))
+]
 
 
 def run(*arguments):
@@ -32,6 +41,7 @@ def test_every_release_has_its_record_and_all_its_pickles():
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+@needs_text_columns
 def test_names_flags_pickles_and_json(release):
     said = run(HERE / "record.py", "check", release)
     assert f" {STORED_RESULTS[release.name]} stored results; broken: []" in said

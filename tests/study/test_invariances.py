@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import bwsnooping as bws
 from bwsnooping import errors
-from bwsnooping.designs.rd.report.section import Picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::bwsnooping.errors.BwsnoopingWarning")
 N = 1500
@@ -139,16 +138,12 @@ def test_a_route_chosen_by_size_changes_no_answer(route, seed, chosen, ties):
 
 
 @pytest.mark.parametrize("rewrite", REWRITES)
-def test_the_report_is_the_same_too(rewrite, monkeypatch):
+@pytest.mark.usefixtures("blank_figures")
+def test_the_report_is_the_same_too(rewrite):
     def p_values(data, options):
         report = bws.rd_report("y", "x", data=data, n_grid=5, **without(options, "unit", "origin"))
         return report.table.set_index("part").p_value[["effect", "estimate", "band", "honest"]]
 
-    for module in ("parts", "pictures"):
-        monkeypatch.setattr(
-            f"bwsnooping.designs.rd.report.{module}.drawn",
-            lambda name, caption, _: Picture(name, caption, "", b""),
-        )
     data, options = rows(1), {"treatment": "d", "cluster": "town"} | NEEDS.get(rewrite, {})
     other = p_values(*REWRITES[rewrite](data, options))
     np.testing.assert_allclose(other, p_values(data, options), rtol=1e-5)
@@ -221,6 +216,29 @@ def test_nor_has_such_a_level_of_a_second_factor(treatment):
         found.append([fit.robust_estimate, fit.small_sample.lower, study.estimate().h_right])
         found[-1].append(honest.max_bias)
     np.testing.assert_allclose(found, [found[0]] * 7, rtol=1e-8)
+
+
+@pytest.mark.parametrize("is_panel", [False, True])
+def test_levels_that_tie_for_the_nearest_row_go_by_neither_name_nor_sign(is_panel):
+    rng, places = np.random.default_rng(0), np.arange(2400)
+    x, site = (places % 40 if is_panel else rng.integers(40, size=2400)) - 19.5, places // 40 % 3
+    site = np.where((abs(x) > 8) & (places >= 1200), 3, site)
+    data = pd.DataFrame({"x": x, "town": rng.integers(8, size=2400)})
+    y = (x > 0) + site**2 + rng.normal(size=2400)
+    found = [
+        sign
+        * bws.rd_estimate(
+            "y",
+            "x",
+            data=data.assign(y=sign * y, site=(site + shift) % 4),
+            absorb=["town", "site"],
+            bandwidth=7,
+            pilot=15,
+        ).robust_estimate
+        for sign in (1, -1)
+        for shift in range(4)
+    ]
+    assert np.ptp(found) < 1e-9
 
 
 @pytest.mark.parametrize("options", [{}, {"vce": "hc3"}, {"cluster": "town", "weights": "w"}])

@@ -93,6 +93,7 @@ def test_the_study_describes_every_argument():
 
 @pytest.mark.filterwarnings("ignore::bwsnooping.errors.BwsnoopingWarning")
 @pytest.mark.parametrize("name", [name for name, row in MATRIX.items() if "vce" not in row[2]])
+@pytest.mark.usefixtures("blank_figures")
 def test_an_unused_option_gets_the_same_note_everywhere(name):
     x, y = np.random.default_rng(0).normal(size=(2, 500))
     own = {

@@ -57,7 +57,7 @@ def joint_covariance(
         for band, grid in zip(bands.values(), grids, strict=True)
     ]
     threads = max(fit.threads for fit in fits)
-    if len(samples) == 1:
+    if len(samples) == 1 or not any(fit.usable.any() for fit in fits):
         return covariance(fits, threads), []
     for name, band in bands.items():
         if band.settings["cluster"] != first.settings["cluster"]:

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 _USUAL = ("untreated", "treated", "estimate", "se", "p_value", "bandwidth", "rows")
 _MOST_LEVELS = 100
+_ROWS_TO_COUNT = 2000
 # A spread this many times that near the cutoff comes from far outliers, and would hide imbalance.
 _INFLATED = 3
 
@@ -254,7 +255,7 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
     if not whole.covariate_labels:
         raise InputError("covariates is empty. Give at least one column.")
     checked_extents(whole)
-    fits.check_count(_count_tested(whole), "covariates or levels")
+    fits.check_count(_count_tested(whole, fits.request.grid), "covariates or levels")
     h = given.get("bandwidth")
     wanted = Bandwidths.checked(None if h is not None else given.get("method", "cerrd"), h)
     bare = replace(whole, numeric_covariates={}, factors={}, covariate_labels=(), incomplete=())
@@ -292,13 +293,18 @@ def check_balance(table: Data, options: FitOptions, given: Mapping[str, Any]) ->
     )
 
 
-def _count_tested(whole: Sample) -> int:
-    """The columns of `_tested_columns` that vary."""
-    sizes = [len(factor.levels) for factor in whole.factors.values()]
-    varying = (
-        np.fmin.reduce(own) < np.fmax.reduce(own) for own in whole.numeric_covariates.values()
-    )
-    return int(sum(varying)) + sum(n - (n <= 2) for n in sizes if 0 < n <= _MOST_LEVELS)
+def _count_tested(whole: Sample, grid: FloatArray | None) -> int:
+    """The columns of `_tested_columns` that vary within the range, or else the nearer half."""
+    distance = np.abs(whole["x"] - whole.cutoff)
+    near = np.flatnonzero(distance <= (np.median(distance) if grid is None else grid[-1]))
+    near = near[:: 1 + len(near) // _ROWS_TO_COUNT]
+    columns = [own[near] for own in whole.numeric_covariates.values()]
+    count = sum(len(np.unique(own[~np.isnan(own)])) > 1 for own in columns)
+    for factor in whole.factors.values():
+        present = np.count_nonzero(np.unique(factor.codes[near]) >= 0)
+        if present > 1 and len(factor.levels) <= _MOST_LEVELS:
+            count += int(present) - (len(factor.levels) == 2)
+    return count
 
 
 def _tested_columns(
