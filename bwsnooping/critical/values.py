@@ -146,9 +146,11 @@ class SupremumTail(Stored):
     def _upgraded(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
         # Release 0.2 simulated these as 0.1 did, where there is now a table.
         process = state["process"]
-        was_simulated = process.get("distance") is not None and process.get("rho") in (None, 1)
-        was_simulated &= get_kernel(process.get("kernel", "triangular")).name != "custom"
-        return state | {"release_0_1": True} if version == 2 and was_simulated else state
+        if version != 2 or process.get("distance") is None or process.get("rho") not in (None, 1):
+            return state
+        # Release 0.2 simulated a named kernel here as 0.1 did. There is now a table.
+        is_named = get_kernel(process.get("kernel", "triangular")).name != "custom"
+        return state | {"release_0_1": True} if is_named else state
 
     def value_and_note(self, alpha: float) -> tuple[float, str | None]:
         """The critical value, and the text of its `AccuracyWarning` if it deserves one."""

@@ -29,6 +29,7 @@ KnownSd: TypeAlias = tuple[FloatArray, FloatArray] | None
 _PRODUCTS_PER_PASS = 4_000_000
 # From this many rows on, a fit to reweighted rows is quicker than a direct one.
 _ROWS_TO_REWEIGHT = 5_000
+# In smaller windows, starting a thread costs more than it saves.
 _ROWS_FOR_THREADS = 50_000
 # Bandwidths times levels in one pass, which caps the memory for their effects.
 _EFFECTS_PER_PASS = 500_000

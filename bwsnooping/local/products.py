@@ -95,10 +95,8 @@ def row_products(
                     own += loadings @ (columns @ columns.T) @ loadings.T
         return reached, products
 
-    stretches, by_size = (
-        list(_stretches(ends, np.sort(sizes), rank, edge)),
-        sizes.argsort(kind="stable"),
-    )
+    by_size = sizes.argsort(kind="stable")
+    stretches = list(_stretches(ends, sizes[by_size], rank, edge))
     tasks = [
         stretches[i : i + _BLOCKS_PER_TASK] for i in range(0, len(stretches), _BLOCKS_PER_TASK)
     ]

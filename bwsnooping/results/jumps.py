@@ -45,7 +45,9 @@ def correct_alone(fit: JumpFit, jumps: JumpPath, widest: JumpFit) -> Correction 
     if fit.spec.fuzzy or has_controls(fit.pieces, fit.spec):
         # The slopes and the fuzzy estimate come from the main window, so the pilot can be left out.
         plain = replace(fit.spec, rho=None, left_rho=None)
-        lent = JumpFit(fit.sides, widest.bandwidths, plain, None, widest.threads, False).path()
+        lent = JumpFit(
+            fit.sides, widest.bandwidths, plain, None, widest.threads, with_variances=False
+        ).path()
         if not np.isfinite(lent.estimate[0]):
             widest, lent = fit, jumps
     found = _reported(fit, jumps, widest.adjusted_outcomes(lent, 0))

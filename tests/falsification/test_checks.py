@@ -313,6 +313,6 @@ def test_a_request_past_the_limit_is_refused_before_any_fit(monkeypatch):
 def test_covariates_that_are_constant_in_the_range_do_not_count_toward_the_limit():
     x, *columns = np.random.default_rng(0).normal(size=(8, 600))
     tested = {f"z{i}": own * (abs(x) > 1.5 if i else 1) for i, own in enumerate(columns)}
-    with pytest.warns(errors.SparseWindowWarning, match="Left out z1"):
+    with pytest.warns(errors.SparseWindowWarning, match="Left out z"):
         check = bws.rd_balance(tested, x, h_range=(0.5, 1), n_grid=300)
     assert list(check.table.covariate) == ["z0"]

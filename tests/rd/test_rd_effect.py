@@ -191,7 +191,6 @@ def test_bias_is_not_called_an_effect():
     assert "stays so" not in said(fit)
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_a_strong_result_is_plainly_significant_and_leads_the_report():
     report = bws.rd_report("y", "x", data=rows(n=30_000), check_range=(0.1, 0.2))
     assert report.table.part[0] == "effect"
