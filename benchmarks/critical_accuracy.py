@@ -42,7 +42,6 @@ REFINED = {
     ],
     "uniform kernel near a boundary": [
         {"kernel": "uniform", "distance": 1.5},
-        {"kernel": "uniform", "distance": 0.416},
         {"kernel": "uniform", "order": 2, "distance": 0.5},
         {"kernel": "uniform", "order": 4, "distance": 2},
     ],

@@ -18,8 +18,8 @@ from bwsnooping.critical.simulate import near_boundary_hazard
 from bwsnooping.critical.surface import LONGEST
 
 EFFORT = Effort(log2_draws=14, coarseness=0.5)
-KERNELS = ("triangular", "uniform", "epanechnikov")
-# At higher orders the hazard changes too quickly with the distance for so few knots.
+# With the uniform kernel or higher orders, the hazard changes too quickly for so few distances.
+KERNELS = ("triangular", "epanechnikov")
 ORDERS_AND_DERIVS = ((0, 0), (1, 0))
 DISTANCES = np.append(near_boundary.ROOTS_WITHIN**2, np.exp(near_boundary.ROOTS_BEYOND[1:] ** 2))
 

@@ -21,8 +21,7 @@ TABLE_PATH = os.path.join(os.path.dirname(__file__), "near_boundary.npy")
 ROOTS_WITHIN = np.linspace(0.0, 1.0, 25)
 """The roots of the table's distances up to 1."""
 ROOTS_BEYOND = np.append(0.0, np.geomspace(0.01, 1.75, 15))
-"""From 1 on, the roots of the times of arrival, since a rough path's hazard falls like one. After
-the last, a path has forgotten its start."""
+"""From 1 on, the roots of the times of arrival. After the last, a path has forgotten its start."""
 TIMES_SINCE = np.append([1e-10, 1e-7, 1e-5, 2e-4, 1e-3, 4e-3], np.geomspace(0.01, LONGEST, 40))
 UNIT = 1 / 2048
 """The table holds each log hazard as a 16-bit multiple of this."""

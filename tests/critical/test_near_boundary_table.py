@@ -8,7 +8,7 @@ from bwsnooping.critical import SupremumTail, tables
 from bwsnooping.critical.process import get_process
 
 RATIOS = np.array([1.01, 1.1, 2, 20, 1e6])
-KERNELS = ["triangular", "uniform", "epanechnikov"]
+KERNELS = ["triangular", "epanechnikov"]
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -30,8 +30,8 @@ def test_nothing_is_simulated_and_the_ends_are_the_boundary_and_the_interior(ker
     [
         ("triangular", 1, 0.31, 2),
         ("epanechnikov", 0, 1.37, 1),
-        ("uniform", 1, 2.9, 2),
-        ("uniform", 1, 1.001, 2),
+        ("epanechnikov", 1, 2.9, 2),
+        ("triangular", 1, 1.001, 2),
     ],
 )
 def test_against_a_fresh_simulation(kernel, order, distance, sides):
