@@ -5,6 +5,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+# For the workers: OpenBLAS's idle threads would spin on the cores that other tests need.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
