@@ -11,7 +11,7 @@ from bwsnooping.bandwidth.rows import has_weight
 from bwsnooping.columns import Sample
 from bwsnooping.errors import SelectorWarning
 from bwsnooping.local import Side, Sides, SingularFit, Specification
-from bwsnooping.local.single import Coefficient, distinct_values, leading_rows
+from bwsnooping.local.single import Coefficient, distinct_values
 from bwsnooping.notes import Note
 
 # A widened window holds this many rows at least, so that it is no mere interpolation.
@@ -119,7 +119,7 @@ class _Check:
 
     def _variance(self, side: Side, bandwidth: float) -> float:
         """NaN if there is no fit, or if it reproduces an outcome that is not constant."""
-        rows = leading_rows(side, bandwidth)
+        rows = Side(side.distance, side.columns, side.weights, side.cluster).within(bandwidth)
         try:
             fit = Coefficient(rows, bandwidth, self._spec)
             variance = fit.variance(np.ones(1))

@@ -11,7 +11,7 @@ from bwsnooping import arguments, limits
 from bwsnooping._typing import FloatArray
 from bwsnooping.critical import inputs, normal
 from bwsnooping.critical.maximum import GaussianMaximum
-from bwsnooping.critical.process import MAX_RATIO, get_process
+from bwsnooping.critical.process import MAX_RATIO, Process, get_process
 from bwsnooping.critical.supremum import Supremum, find_supremum
 from bwsnooping.errors import InputError
 from bwsnooping.kernels import KernelLike, get_kernel
@@ -144,7 +144,6 @@ class SupremumTail(Stored):
 
     @classmethod
     def _upgraded(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
-        # Release 0.2 simulated these as 0.1 did, where there is now a table.
         process = state["process"]
         if version != 2 or process.get("distance") is None or process.get("rho") not in (None, 1):
             return state
@@ -261,7 +260,7 @@ def finite_critical_value(
     return finite_maximum(bandwidths, process, alternative).critical_value(alpha)
 
 
-def finite_maximum(bandwidths: ArrayLike, process: Any, alternative: str) -> GaussianMaximum:
+def finite_maximum(bandwidths: ArrayLike, process: Process, alternative: str) -> GaussianMaximum:
     """The largest t-statistic of a limit process at a few bandwidths."""
     grid = arguments.bandwidth_grid(None, 1, inputs.numbers("bandwidths", bandwidths))
     assert grid is not None

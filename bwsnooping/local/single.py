@@ -22,14 +22,6 @@ from bwsnooping.local.windows import enough_rows, find_windows, small_sample_fac
 _EXACT_FIT = 1e-13
 
 
-def leading_rows(side: Side, reach: float) -> Side:
-    """The rows no farther from the cutoff than `reach`."""
-    rows = slice(0, side.distance.searchsorted(reach, "right"))
-    weights = None if side.weights is None else side.weights[rows]
-    cluster = None if side.cluster is None else side.cluster[rows]
-    return Side(side.distance[rows], np.ascontiguousarray(side.columns[:, rows]), weights, cluster)
-
-
 def distinct_values(distance: FloatArray, count: int) -> list[float]:
     """The first `count` different values among ascending distances, or all if there are fewer."""
     nearest = list(dict.fromkeys(distance[:count].tolist()))

@@ -38,6 +38,7 @@ class Layout:
         self._columns = list(dict.fromkeys(name for own in self._panels.values() for name in own))
         self._everything = all_lines(self._rows, self._style)
         self._is_nested, self._by_rows = "panel" in self._rows[0], given.get("layout") == "rows"
+        self._is_grid = self._is_nested and self._by_rows
 
     def _keys_for(self, argument: str, names: Iterable[str]) -> list[str]:
         """A line goes by its key, or by its printed label."""
@@ -57,9 +58,10 @@ class Layout:
             keys = self._keys_for("rows", self._given["rows"])
         else:
             usual: tuple[str, ...] = KEYS
-            if self._is_nested or self._by_rows:
-                usual = _IN_A_GRID if self._is_nested and self._by_rows else _IN_A_PANEL
-                usual += () if self._is_nested and self._by_rows else tuple(SPECIFICATION)
+            if self._is_grid:
+                usual = _IN_A_GRID
+            elif self._is_nested or self._by_rows:
+                usual = (*_IN_A_PANEL, *SPECIFICATION)
             silent = self._silent()
             keys = [key for key in usual if key not in silent]
         dropped = self._keys_for("drop", self._given.get("drop") or ())
@@ -73,8 +75,7 @@ class Layout:
         if not self._style.stars:
             silent.add("corrected_estimate")
         elif (
-            self._is_nested
-            and self._by_rows
+            self._is_grid
             and self._style.inference is None
             and all("robust_se" in row for row in self._rows)
         ):
@@ -141,7 +142,7 @@ class Layout:
         style, keys = self._style, self._keys
         kinds = [style.kind(row)[0] for row in self._rows]
         sentences = ["Standard errors are in parentheses."]
-        if self._is_nested and self._by_rows:
+        if self._is_grid:
             shown = dict.fromkeys(
                 own.label for own in self._everything if own.key in keys and own.label
             )

@@ -278,13 +278,9 @@ def _verdict(fit: RdEstimate) -> str:
             f"the {no} one. Trust the small-sample one, which allows for {_allowances(fit)}."
         )
     else:
-        by = (
-            ""
-            if small is None
-            else " by both robust intervals"
-            if robust
-            else " by either robust interval"
-        )
+        by = ""
+        if small is not None:
+            by = " by both robust intervals" if robust else " by either robust interval"
         said = f"The effect is {'' if robust else 'not '}significant at {level}{by}."
     return f"{said} {_after_a_search(fit)}" if corrected else said
 

@@ -20,7 +20,7 @@ from bwsnooping.designs.rd.options import BandRequest
 from bwsnooping.errors import InputError
 from bwsnooping.honest.smoothness import Smoothness
 from bwsnooping.local import JumpPath, Side, Specification
-from bwsnooping.local.single import Coefficient, leading_rows
+from bwsnooping.local.single import Coefficient
 from bwsnooping.problem import Problem
 from bwsnooping.results.band import Band
 from bwsnooping.results.limits import (
@@ -129,7 +129,7 @@ class KeptRows(Stored):
     def mean(self, place: int, bandwidth: float) -> float:
         """The outcome's conventional fit at the cutoff from one side, without covariates."""
         side = self.estimator.sides[place]
-        rows = leading_rows(Side(side.distance, side.columns[:1], side.weights), bandwidth)
+        rows = Side(side.distance, side.columns[:1], side.weights).within(bandwidth)
         spec = replace(self.estimator.spec, deriv=0, rho=None, vce="nn", fuzzy=False)
         return float(Coefficient(rows, bandwidth, spec).values[0])
 

@@ -129,11 +129,12 @@ def _combined(groups: _Groups, weights: FloatArray) -> tuple[EstimatePath, Float
     def weighted(values: list[FloatArray] | FloatArray) -> FloatArray:
         return np.where(used[:, None] & known, values, 0.0) * weights[:, None]
 
-    def spread(errors: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return np.where(known, np.sqrt(groups.variance(errors).clip(0)), np.nan), errors
+    def spread(errors: FloatArray) -> FloatArray:
+        return np.where(known, np.sqrt(groups.variance(errors).clip(0)), np.nan)
 
     estimate = np.where(known, weighted([path.estimate for path in paths]).sum(axis=0), np.nan)
-    se, loadings = spread(weighted(groups.se))
+    loadings = weighted(groups.se)
+    se = spread(loadings)
     counts = {
         name: np.sum([path.columns[name] for path in paths], axis=0, where=used[:, None])
         for name in ("n_left", "n_right")
@@ -144,7 +145,8 @@ def _combined(groups: _Groups, weights: FloatArray) -> tuple[EstimatePath, Float
 
     def corrected(errors: list[FloatArray], dfs: list[Any]) -> tuple[FloatArray, ...]:
         unbounded = np.isinf(scaled := weighted(errors)).any(axis=0)
-        error, loadings = spread(np.where(np.isinf(scaled), 1.0, scaled))
+        loadings = np.where(np.isinf(scaled), 1.0, scaled)
+        error = spread(loadings)
         # Welch (1947). Two variances that rest on the same clusters move together, as their
         # estimates' squared correlation says.
         stacked = np.array([np.full(len(se), np.inf) if own is None else own for own in dfs])
